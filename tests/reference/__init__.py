@@ -1,0 +1,1 @@
+"""Independent implementations that the Rust code is checked against."""
