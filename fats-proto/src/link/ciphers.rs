@@ -1,0 +1,53 @@
+//! Expanded keys for the sites that spoke last.
+//!
+//! A key schedule is thirty times the size of its key: too much to keep for every site, and too
+//! slow to make for every message.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::hash::BuildHasher;
+
+use fats_crypto::{Cipher, Key};
+use hashbrown::DefaultHashBuilder;
+
+const SLOTS: usize = 8192;
+
+/// A direct-mapped cache. Which keys it holds changes no result.
+#[derive(Debug, Default)]
+pub(super) struct CipherCache {
+    slots: Vec<Option<Box<(Key, Cipher)>>>,
+    hasher: DefaultHashBuilder,
+}
+
+impl CipherCache {
+    pub(super) fn get(&mut self, key: &Key) -> &Cipher {
+        if self.slots.is_empty() {
+            self.slots.resize_with(SLOTS, || None);
+        }
+        let index = self.index(key);
+        let expand = || (key.clone(), Cipher::new(key));
+        let entry = self.slots[index].get_or_insert_with(|| Box::new(expand()));
+        if entry.0 != *key {
+            **entry = expand();
+        }
+        &entry.1
+    }
+
+    /// Zeroes the copy of a key that is no longer in use.
+    pub(super) fn evict(&mut self, key: &Key) {
+        let index = self.index(key);
+        if let Some(slot) = self.slots.get_mut(index) {
+            *slot = None;
+        }
+    }
+
+    fn index(&self, key: &Key) -> usize {
+        self.hasher.hash_one(key) as usize % SLOTS
+    }
+}
+
+impl Clone for CipherCache {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
