@@ -36,6 +36,15 @@ impl Cipher {
         })
     }
 
+    /// The size of its key.
+    pub fn size(&self) -> KeySize {
+        match self.0 {
+            Schedule::Aes128(_) => KeySize::Aes128,
+            Schedule::Aes192(_) => KeySize::Aes192,
+            Schedule::Aes256(_) => KeySize::Aes256,
+        }
+    }
+
     /// Encrypts one message in place, starting from an IV of zeros.
     pub fn encrypt(&self, blocks: &mut [[u8; BLOCK_LEN]]) {
         match &self.0 {

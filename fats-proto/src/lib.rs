@@ -12,10 +12,14 @@ pub mod inspect;
 pub mod link;
 mod named;
 mod queue;
+mod stored;
 mod time;
+#[cfg(feature = "rct")]
+mod wheel;
 pub mod wire;
 
 pub use account::{Account, AccountError};
 pub use fats_crypto::{Cipher, Key, KeyError, KeySize};
 pub use rand_core;
+pub use stored::StoredError;
 pub use time::{Calendar, Instant, Now, Utc};

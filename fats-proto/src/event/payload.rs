@@ -24,6 +24,21 @@ named_enum! {
     }
 }
 
+#[cfg(feature = "ts50136")]
+impl Format {
+    /// The format that a TS 50136-9 protocol identifier stands for.
+    pub(crate) fn of_identifier(id: u8, dialect: &crate::wire::ts50136::Dialect) -> Option<Self> {
+        let ids = &dialect.protocols;
+        let known = [
+            (ids.dc03, Self::Dc03),
+            (ids.contact_id, Self::Dc05),
+            (ids.manufacturer, Self::Raw),
+            (ids.transparent, Self::Raw),
+        ];
+        known.into_iter().find(|&(known, _)| known == id).map(|(_, format)| format)
+    }
+}
+
 named_enum! {
     /// What an [`Attachment`] holds.
     #[non_exhaustive]

@@ -109,9 +109,7 @@ impl Dc09View {
         for (name, value) in ["receiver", "line", "account", "data"].into_iter().zip(elements) {
             lines.extend(value.map(|value| Line::new(name, value)));
         }
-        lines.extend(
-            self.events.iter().map(|e| Line::new("event", format_args!("{e} [{}]", e.class))),
-        );
+        lines.extend(self.events.iter().map(Line::event));
         for text in &self.xdata {
             let Some((&id, value)) = text.as_bytes().split_first() else { continue };
             let field = Field { id, value };

@@ -3,6 +3,7 @@
 //! The field names are those of the command's JSON output. Keys never appear in a record.
 
 mod dc09;
+mod ts50136;
 
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
@@ -10,6 +11,7 @@ use alloc::vec::Vec;
 use serde::Serialize;
 
 pub use dc09::Dc09View;
+pub use ts50136::Ts50136View;
 
 use crate::event::{Class, CodeTable, Format, Item, Payload, Transition};
 use crate::wire::{Deviation, Deviations};
@@ -100,6 +102,10 @@ pub struct Line {
 }
 
 impl Line {
+    fn event(event: &EventView) -> Self {
+        Self::new("event", format_args!("{event} [{}]", event.class))
+    }
+
     fn new(name: &'static str, value: impl ToString) -> Self {
         Self { name, value: crate::wire::Printable(&value.to_string()).to_string() }
     }

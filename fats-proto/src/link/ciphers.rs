@@ -10,25 +10,31 @@ use core::hash::BuildHasher;
 use fats_crypto::{Cipher, Key};
 use hashbrown::DefaultHashBuilder;
 
-const SLOTS: usize = 8192;
+const MIN_SLOTS: usize = 8;
+const MAX_SLOTS: usize = 32_768;
 
-/// A direct-mapped cache. Which keys it holds changes no result.
+/// A direct-mapped cache that grows while it keeps missing. Which keys it holds changes no result.
 #[derive(Debug, Default)]
 pub(super) struct CipherCache {
     slots: Vec<Option<Box<(Key, Cipher)>>>,
+    misses: usize,
     hasher: DefaultHashBuilder,
 }
 
 impl CipherCache {
     pub(super) fn get(&mut self, key: &Key) -> &Cipher {
-        if self.slots.is_empty() {
-            self.slots.resize_with(SLOTS, || None);
+        if self.misses * 8 >= self.slots.len() && self.slots.len() < MAX_SLOTS {
+            let count = (self.slots.len() * 4).clamp(MIN_SLOTS, MAX_SLOTS);
+            self.slots.clear();
+            self.slots.resize_with(count, || None);
+            self.misses = 0;
         }
         let index = self.index(key);
         let expand = || (key.clone(), Cipher::new(key));
         let entry = self.slots[index].get_or_insert_with(|| Box::new(expand()));
         if entry.0 != *key {
             **entry = expand();
+            self.misses += usize::from(self.misses < MAX_SLOTS);
         }
         &entry.1
     }
@@ -42,7 +48,7 @@ impl CipherCache {
     }
 
     fn index(&self, key: &Key) -> usize {
-        self.hasher.hash_one(key) as usize % SLOTS
+        self.hasher.hash_one(key) as usize & self.slots.len().wrapping_sub(1)
     }
 }
 

@@ -13,6 +13,8 @@ mod rejection;
 mod repeats;
 #[cfg(feature = "spt")]
 mod transmit;
+#[cfg(feature = "ts50136")]
+pub mod ts50136;
 
 use rand_core::CryptoRng;
 

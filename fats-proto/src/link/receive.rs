@@ -83,6 +83,8 @@ pub(super) enum Reply {
     None,
     #[cfg(feature = "dc09")]
     Dc09(super::dc09::Echo),
+    #[cfg(feature = "ts50136")]
+    Ts50136(super::ts50136::Owed),
 }
 
 impl Ticket {
@@ -109,6 +111,9 @@ pub enum Arrival<'a> {
     Waiting(Ticket),
     /// A copy of a message that was acknowledged. It has been acknowledged again.
     Repeat(Account),
+    /// Input that anyone could have replayed, such as a retry or the start of a handshake. Any reply
+    /// has been written, but it does not prove that the site is there.
+    Unproven,
 }
 
 /// The receiver's end of the conversations with all sites that use one protocol.

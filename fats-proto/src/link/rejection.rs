@@ -12,6 +12,21 @@ pub enum Cause {
     /// It is not a usable DC-09 frame.
     #[error(transparent)]
     Dc09(#[from] dc09::Error),
+    /// It is not a usable TS 50136-9 datagram.
+    #[cfg(feature = "ts50136")]
+    #[error(transparent)]
+    Ts50136(#[from] crate::wire::ts50136::Error),
+    /// Its connection handle was never issued, or is void.
+    #[error("the connection handle {0:08X} is not known here")]
+    UnknownHandle(u32),
+    /// It was made with the site's key or secret by a device with another ID.
+    #[error(
+        "another device uses this site's key: the SPT was substituted, or the datagram altered"
+    )]
+    Substituted,
+    /// It is authentic, but its sequence numbers are not fresh.
+    #[error("the datagram is a replay, or came too late")]
+    Replayed,
     /// It does not decrypt, and the key looks as if hex digits were entered as text.
     #[error("cannot decrypt; the key has 32 characters: was it meant as hex?")]
     KeyLooksLikeHex,
@@ -49,6 +64,11 @@ impl Cause {
     pub fn word(&self) -> &'static str {
         match self {
             Self::Dc09(error) => error.word(),
+            #[cfg(feature = "ts50136")]
+            Self::Ts50136(error) => error.word(),
+            Self::UnknownHandle(_) => "unknown-handle",
+            Self::Substituted => "substituted",
+            Self::Replayed => "replayed",
             Self::KeyLooksLikeHex => "decrypt",
             Self::NoAccount | Self::UnknownAccount | Self::TooManyAccounts => "unknown-account",
             Self::NotEncrypted => "not-encrypted",

@@ -40,6 +40,8 @@ pub enum Request {
     Poll,
     /// The message with this serial.
     Message(u32),
+    /// A TS 50136-9 transparent message.
+    Transparent,
 }
 
 /// Why a request ended without an acknowledgement.
@@ -55,6 +57,15 @@ pub enum Failure {
     /// The receiver does not support the message.
     #[error("the receiver does not support this message")]
     Unsupported,
+    /// The receiver answered, but did not accept the request.
+    #[error("the receiver refused the request")]
+    Refused,
+    /// The receiver has another device on record for this secret.
+    #[error("the receiver refused this device's ID: ask for a new secret")]
+    UnknownDevice,
+    /// The two ends have no version, cipher or hash in common.
+    #[error("the receiver accepts none of the versions, ciphers or hashes offered")]
+    Incompatible,
 }
 
 /// The link's protocol cannot carry the payload's format.
@@ -71,6 +82,18 @@ pub enum LinkEvent {
     Acknowledged(Request),
     /// The link gave up on the request. Sending it again is up to the caller.
     Failed(Request, Failure),
+    /// The receiver proved that it is there, other than by acknowledging a request.
+    Heard,
+    /// A TS 50136-9 connection is set up, with polls at most this far apart.
+    Connected(core::time::Duration),
+    /// A TS 50136-9 session key was replaced.
+    KeyChanged,
+    /// Commissioning gave a master set. Store it durably, and only then hand it back with
+    /// [`set_master`](super::ts50136::Transmitter::set_master). The link waits until then.
+    #[cfg(feature = "ts50136")]
+    Commissioned(alloc::boxed::Box<super::ts50136::MasterSet>),
+    /// The receiver sent the time, in an authentic message.
+    SetTime(Utc),
     /// One try went unanswered.
     TimedOut,
     /// The receiver sent data: a DC-09 RSP's data and extended data, or a transparent message.

@@ -6,6 +6,8 @@ pub mod dc09;
 mod deviation;
 pub(crate) mod digits;
 mod text;
+#[cfg(feature = "ts50136")]
+pub mod ts50136;
 
 pub use deviation::{Deviation, Deviations};
 pub use text::{CodePage, NotUnicode, Printable, decode_file};

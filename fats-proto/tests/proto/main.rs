@@ -6,3 +6,7 @@ mod dc09_transmitter;
 mod dc09_wire;
 mod payloads;
 mod support;
+mod ts_link;
+mod ts_pair;
+mod ts_search;
+mod ts_wire;

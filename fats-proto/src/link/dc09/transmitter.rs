@@ -136,8 +136,8 @@ impl Transmitter {
             request,
             token,
             sequence: match request {
-                Request::Poll => Sequence::ZERO,
                 Request::Message(serial) => Sequence::nth(serial),
+                _ => Sequence::ZERO,
             },
             data,
             xdata,
