@@ -12,6 +12,7 @@ pub mod inspect;
 pub mod link;
 mod named;
 mod queue;
+pub mod role;
 mod stored;
 mod time;
 #[cfg(feature = "rct")]

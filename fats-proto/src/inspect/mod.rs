@@ -3,6 +3,7 @@
 //! The field names are those of the command's JSON output. Keys never appear in a record.
 
 mod dc09;
+mod record;
 mod ts50136;
 
 use alloc::string::{String, ToString};
@@ -11,6 +12,7 @@ use alloc::vec::Vec;
 use serde::Serialize;
 
 pub use dc09::Dc09View;
+pub use record::{MessageView, RecordView, SupervisionView, SystemView};
 pub use ts50136::Ts50136View;
 
 use crate::event::{Class, CodeTable, Format, Item, Payload, Transition};

@@ -137,6 +137,9 @@ pub trait ReceiveLink {
     /// Acknowledges a message. Call it only once the message cannot be lost.
     fn acknowledge(&mut self, cx: &mut Context<'_>, ticket: &Ticket, reply: &mut Vec<u8>);
 
+    /// Forgets a message, and tells its sender that it was not taken.
+    fn refuse(&mut self, cx: &mut Context<'_>, ticket: &Ticket, reply: &mut Vec<u8>);
+
     /// Forgets a message that could not be made safe, so that its next copy is new.
     fn forget(&mut self, ticket: &Ticket);
 

@@ -54,6 +54,9 @@ pub enum Cause {
     /// It departs from the standard, and the receiver is strict.
     #[error("refused in strict mode: {0}")]
     Strict(Deviations),
+    /// It is good, but there is no room for it. The site keeps it, and sends it again.
+    #[error("not acknowledged, as the store or the centre is too far behind")]
+    Full,
     /// It answers nothing that is outstanding, or travels in the wrong direction.
     #[error("the message matches no request")]
     Unexpected,
@@ -75,6 +78,7 @@ impl Cause {
             Self::Stale(_) | Self::NoStamp => "stamp",
             Self::Unsupported => "unsupported",
             Self::Strict(_) => "strict",
+            Self::Full => "full",
             Self::Unexpected => "unexpected",
         }
     }

@@ -81,8 +81,13 @@ impl Mark {
         self.dated
     }
 
+    /// Whether both messages are about one and the same point.
+    pub(crate) fn has_point_of(&self, other: &Self) -> bool {
+        self.point == other.point && self.point != ANY_POINT
+    }
+
     /// Whether `later` may have reversed what this message said.
-    fn undone_by(&self, later: &Self) -> bool {
+    pub(crate) fn undone_by(&self, later: &Self) -> bool {
         let same_point =
             self.point == later.point || [self.point, later.point].contains(&ANY_POINT);
         same_point && self.fingerprint != later.fingerprint && (self.restores || later.restores)

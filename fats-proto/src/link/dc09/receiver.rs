@@ -387,6 +387,13 @@ impl ReceiveLink for Receiver {
         }
     }
 
+    fn refuse(&mut self, _: &mut Context<'_>, ticket: &Ticket, reply: &mut Vec<u8>) {
+        self.forget(ticket);
+        if let Reply::Dc09(echo) = &ticket.reply {
+            let _ = echo.draft(Token::Duh).write(reply);
+        }
+    }
+
     fn forget(&mut self, ticket: &Ticket) {
         if let Some(site) = self.sites.get_mut(&ticket.account) {
             site.repeats.forget(ticket.message);

@@ -202,6 +202,11 @@ impl Decoder {
         self.buffer.len() - self.used
     }
 
+    /// Whether it is as good as new: between frames, and not within bad bytes.
+    pub fn is_idle(&self) -> bool {
+        self.pending() == 0 && !self.scanner.in_bad_run
+    }
+
     /// The next frame or error, or `None` if more bytes are needed.
     pub fn next_frame(&mut self) -> Option<Result<Frame<'_>, Error>> {
         let (used, item) = self.scanner.next(&self.buffer[self.used..], self.ended);

@@ -22,6 +22,12 @@ pub(crate) struct Owed {
     outcome: Outcome,
 }
 
+impl Owed {
+    pub(super) fn refused(self) -> Self {
+        Self { outcome: Outcome::NotProcessed, ..self }
+    }
+}
+
 impl Session {
     pub(super) fn receive_event<'a>(
         &mut self,

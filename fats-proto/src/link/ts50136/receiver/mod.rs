@@ -196,6 +196,16 @@ impl Receiver {
         self.take(account).is_some()
     }
 
+    /// Whether this site has an SPT here.
+    pub fn contains(&self, account: Account) -> bool {
+        self.accounts.contains_key(&account)
+    }
+
+    /// Whether there are no SPTs.
+    pub fn is_empty(&self) -> bool {
+        self.accounts.is_empty()
+    }
+
     /// Whether `bytes` look like a datagram for one of the SPTs here.
     pub fn recognises(&self, bytes: &[u8]) -> bool {
         let is_known =
@@ -352,6 +362,18 @@ impl ReceiveLink for Receiver {
             && let Some(session) = &mut device.sessions[owed.path as usize]
         {
             session.settle(cx, &mut self.shared, &device.terms, owed, reply);
+        }
+    }
+
+    fn refuse(&mut self, cx: &mut Context<'_>, ticket: &Ticket, reply: &mut Vec<u8>) {
+        self.forget(ticket);
+        if let Reply::Ts50136(owed) = ticket.reply {
+            // The message is forgotten, so this only sends the response.
+            self.acknowledge(
+                cx,
+                &Ticket { reply: Reply::Ts50136(owed.refused()), ..*ticket },
+                reply,
+            );
         }
     }
 

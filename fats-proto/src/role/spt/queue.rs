@@ -1,0 +1,148 @@
+//! The durable priority queue.
+
+use alloc::vec::Vec;
+
+use serde::{Deserialize, Serialize};
+
+use super::storage::{self, Slot};
+use crate::event::{Class, Payload};
+use crate::role::WriteId;
+use crate::{Instant, Utc};
+
+/// A message as it is stored.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Queued {
+    pub(super) serial: u32,
+    pub(super) class: Class,
+    /// Whether it begins a condition, and so keeps a lamp flashing.
+    pub(super) raises: bool,
+    pub(super) from_panel: bool,
+    pub(super) point: u16,
+    pub(super) occurred: Utc,
+    pub(super) payload: Payload,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Durability {
+    Unwritten,
+    Writing(WriteId),
+    Stored,
+}
+
+#[derive(Debug)]
+pub(super) struct Entry {
+    pub(super) message: Queued,
+    pub(super) place: u16,
+    pub(super) durability: Durability,
+    pub(super) queued_at: Instant,
+    /// It is held back until then: for its write, or because every receiver refused it.
+    pub(super) held_until: Option<Instant>,
+    pub(super) is_overdue: bool,
+    pub(super) failure_logged: bool,
+}
+
+/// Entries in the order of sending: by class, and within a class as they came. An alarm and its
+/// restore share a class, so they keep their order.
+#[derive(Debug)]
+pub(super) struct Queue {
+    pub(super) entries: Vec<Entry>,
+    capacity: u16,
+    /// Slots that hold a delivered message.
+    to_erase: Vec<u16>,
+}
+
+impl Queue {
+    pub(super) fn new(capacity: u16) -> Self {
+        Self { entries: Vec::new(), capacity, to_erase: Vec::new() }
+    }
+
+    pub(super) fn has_room_for(&self, class: Class) -> bool {
+        let reserve = if class == Class::Fire { 0 } else { self.capacity / 4 };
+        self.entries.len() < usize::from(self.capacity - reserve)
+    }
+
+    /// The lowest slot that no entry has.
+    pub(super) fn free_place(&self) -> u16 {
+        let mut taken = [0u32; 128];
+        for entry in &self.entries {
+            if let Some(word) = taken.get_mut(usize::from(entry.place / 32)) {
+                *word |= 1 << (entry.place % 32);
+            }
+        }
+        let word = taken.iter().position(|&word| word != u32::MAX).unwrap_or_default();
+        word as u16 * 32 + taken[word].trailing_ones() as u16
+    }
+
+    pub(super) fn insert(
+        &mut self,
+        now: Instant,
+        place: u16,
+        message: Queued,
+        held_until: Option<Instant>,
+    ) {
+        let order = |message: &Queued| (message.class, message.serial);
+        let at = self.entries.partition_point(|entry| order(&entry.message) <= order(&message));
+        let durability =
+            if held_until.is_some() { Durability::Unwritten } else { Durability::Stored };
+        let entry = Entry {
+            message,
+            place,
+            durability,
+            queued_at: now,
+            held_until,
+            is_overdue: false,
+            failure_logged: false,
+        };
+        // Growing by doubling would need three times the memory at the moment of the move.
+        if self.entries.len() == self.entries.capacity() {
+            self.entries.reserve_exact(8 + self.entries.len() / 8);
+        }
+        self.entries.insert(at, entry);
+    }
+
+    pub(super) fn get(&mut self, serial: u32) -> Option<&mut Entry> {
+        self.entries.iter_mut().find(|entry| entry.message.serial == serial)
+    }
+
+    pub(super) fn remove(&mut self, serial: u32) -> Option<Entry> {
+        let entry = self
+            .entries
+            .remove(self.entries.iter().position(|entry| entry.message.serial == serial)?);
+        if entry.durability != Durability::Unwritten && !self.to_erase.contains(&entry.place) {
+            self.to_erase.push(entry.place);
+        }
+        Some(entry)
+    }
+
+    /// The message to send. One that is held back also holds back those about the same point; and
+    /// while it only waits for its write, it holds back all.
+    pub(super) fn head(&self) -> Option<&Queued> {
+        for (at, entry) in self.entries.iter().enumerate() {
+            let blocks = |earlier: &Entry| {
+                let (earlier, this) = (&earlier.message, &entry.message);
+                earlier.class == this.class
+                    && (earlier.point == this.point || earlier.point == 0 || this.point == 0)
+            };
+            match entry.held_until {
+                Some(_) if !entry.failure_logged => return None,
+                None if !self.entries[..at].iter().any(blocks) => return Some(&entry.message),
+                _ => {}
+            }
+        }
+        None
+    }
+
+    pub(super) fn next_write(&mut self, id: WriteId) -> Option<(Slot, Vec<u8>)> {
+        // In the order of arrival, so that a power cut cannot keep a restore and lose its alarm.
+        let unwritten =
+            self.entries.iter_mut().filter(|entry| entry.durability == Durability::Unwritten);
+        let entry = unwritten.min_by_key(|entry| entry.message.serial)?;
+        entry.durability = Durability::Writing(id);
+        self.to_erase.retain(|&place| place != entry.place);
+        Some((Slot::queue(entry.place), storage::pack(&entry.message)))
+    }
+
+    pub(super) fn next_erase(&mut self) -> Option<Slot> {
+        (!self.to_erase.is_empty()).then(|| Slot::queue(self.to_erase.remove(0)))
+    }
+}
