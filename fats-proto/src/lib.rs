@@ -13,6 +13,8 @@ pub mod link;
 mod named;
 mod queue;
 pub mod role;
+#[cfg(feature = "settings")]
+pub mod settings;
 mod stored;
 mod time;
 #[cfg(feature = "rct")]

@@ -15,12 +15,14 @@
 mod codes;
 mod condition;
 mod encode;
+mod panel_line;
 mod payload;
 
 use alloc::string::String;
 
 pub use codes::{Code, CodeError, CodeTable, Definition};
 pub use condition::Condition;
+pub use panel_line::{PanelLine, PanelLineError};
 pub(crate) use payload::Item;
 pub use payload::{Attachment, AttachmentKind, Format, Payload, PayloadError};
 

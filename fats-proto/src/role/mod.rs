@@ -12,6 +12,8 @@ pub mod performance;
 pub mod rct;
 #[cfg(feature = "spt")]
 pub mod spt;
+#[cfg(all(feature = "rct", feature = "dc09", feature = "ts50136"))]
+pub mod surgard;
 mod watch;
 
 pub use category::{Category, ConfigError, Shortfall};

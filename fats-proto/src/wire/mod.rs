@@ -5,6 +5,8 @@ pub mod dc05;
 pub mod dc09;
 mod deviation;
 pub(crate) mod digits;
+#[cfg(feature = "rct")]
+pub mod surgard;
 mod text;
 #[cfg(feature = "ts50136")]
 pub mod ts50136;

@@ -78,6 +78,10 @@ pub struct Counters {
     pub backlog: usize,
     /// Writes that wait for the store.
     pub unstored: usize,
+    /// Supervised sites.
+    pub sites: usize,
+    /// Those whose paths have all failed.
+    pub sites_down: usize,
     /// Whether the store has failed.
     pub store_failed: bool,
     /// Whether the centre link has failed.
@@ -177,7 +181,7 @@ impl Rct {
     }
 
     /// Takes up a stored record after a restart. Give it, oldest first: every record that is waiting,
-    /// the messages of the last day, each site's latest supervision record, and the newest record.
+    /// the messages of the last day, and each site's latest supervision record.
     pub fn restore(&mut self, now: Now, record: Record, fate: Fate) {
         self.last_id = self.last_id.max(record.id);
         let is_waiting = fate == Fate::Waiting && self.config.has_centre;
@@ -201,8 +205,9 @@ impl Rct {
         }
     }
 
-    /// Logs the start, once all is restored.
-    pub fn start(&mut self, now: Now) {
+    /// Logs the start, once all is restored. `last_id` is the greatest ID ever stored, or 0.
+    pub fn start(&mut self, now: Now, last_id: u64) {
+        self.last_id = self.last_id.max(last_id);
         self.log(
             now,
             System::new(SystemKind::Start, false, concat!("fats ", env!("CARGO_PKG_VERSION"))),
@@ -352,7 +357,14 @@ impl Rct {
 
     /// The counts, and the state of the store and the centre link.
     pub fn counters(&self) -> Counters {
-        Counters { backlog: self.backlog.len(), unstored: self.journal.len(), ..self.counters }
+        let (sites, sites_down) = self.sites.counts();
+        Counters {
+            backlog: self.backlog.len(),
+            unstored: self.journal.len(),
+            sites,
+            sites_down,
+            ..self.counters
+        }
     }
 
     /// The settings.
@@ -373,6 +385,7 @@ impl Rct {
 
     fn append_changes(&mut self, now: Now) {
         for (change, tell) in core::mem::take(&mut self.changes) {
+            self.sites.count(&change);
             self.append(now, Body::Supervision(change), tell);
         }
     }

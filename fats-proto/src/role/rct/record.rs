@@ -221,6 +221,19 @@ impl Record {
         }
     }
 
+    /// A key under which a queue can drop copies. A message with a believable time of occurrence has
+    /// the same key at every receiver. Any other record might be a new event however alike it looks,
+    /// so its key is made of `receiver`, which must be unique, and its ID and time.
+    pub fn key(&self, receiver: &str) -> String {
+        match &self.body {
+            Body::Message(Message { account, mark, .. }) if mark.is_dated() => {
+                let account = account.as_str().to_ascii_uppercase();
+                alloc::format!("{account}/{}/{:016X}", mark.number(), mark.fingerprint())
+            }
+            _ => alloc::format!("{receiver}#{}#{}", self.id, self.time.unix_millis()),
+        }
+    }
+
     /// The record as versioned bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
         stored::encode(self)

@@ -84,6 +84,7 @@ pub(super) struct Sites {
     free: Vec<u32>,
     categories: Vec<Category>,
     hold: Duration,
+    blocks_down: usize,
     timers: Wheel<u32>,
     /// What is left of a group of timers that came up together.
     due: (Instant, Vec<u32>),
@@ -92,7 +93,7 @@ pub(super) struct Sites {
 impl Sites {
     pub(super) fn new(hold: Duration) -> Self {
         let (places, watched, free, categories, due) = Default::default();
-        Self { places, watched, free, categories, hold, timers: Wheel::new(), due }
+        Self { places, watched, free, categories, hold, blocks_down: 0, timers: Wheel::new(), due }
     }
 
     /// Adds or changes a site. Dropping a backup path ends its fault.
@@ -141,6 +142,9 @@ impl Sites {
     pub(super) fn restore(&mut self, now: Now, stored: &Supervision, changes: &mut Vec<Change>) {
         let Some(&place) = self.places.get(&stored.account) else { return };
         let site = &mut self.watched[place as usize];
+        let is_down = |since: [Option<Utc>; 3]| usize::from(since[Scope::Block as usize].is_some());
+        self.blocks_down = (self.blocks_down + is_down(stored.down_since))
+            .saturating_sub(is_down(site.status.down_since));
         site.status = SiteStatus { is_online: true, down_since: stored.down_since };
         site.watch = Watch::new(now.instant, site.watch.paths().len() > 1);
         for path in 0..2 {
@@ -163,6 +167,19 @@ impl Sites {
         if site.status.is_online {
             self.timers.arm(&mut site.armed, now, place);
         }
+    }
+
+    /// Keeps the count of failed blocks in step with a change that is logged.
+    pub(super) fn count(&mut self, change: &Supervision) {
+        if change.scope == Some(Scope::Block) {
+            self.blocks_down =
+                self.blocks_down.saturating_add_signed(if change.failed { 1 } else { -1 });
+        }
+    }
+
+    /// How many sites there are, and how many have failed as a whole.
+    pub(super) fn counts(&self) -> (usize, usize) {
+        (self.places.len(), self.blocks_down)
     }
 
     pub(super) fn status(&self, account: Account) -> Option<SiteStatus> {

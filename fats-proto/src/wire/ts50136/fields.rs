@@ -22,7 +22,7 @@ impl Ntp {
     pub fn from_utc(time: Utc) -> Self {
         let seconds = (time.unix_seconds() + SECONDS_FROM_1900_TO_1970) as u32;
         let millis = time.unix_millis().rem_euclid(1000).unsigned_abs();
-        Self(u64::from(seconds) << 32 | (millis << 32) / 1000)
+        Self((u64::from(seconds) << 32) | ((millis << 32) / 1000))
     }
 
     /// The time to the nearest millisecond.
