@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pytest
+
 from reference import ts50136_9
 from reference.ripemd256 import ripemd256
 

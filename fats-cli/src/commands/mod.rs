@@ -1,0 +1,58 @@
+//! One module for each command.
+
+mod commission;
+mod demo;
+mod init;
+mod log;
+mod receive;
+mod send;
+mod site;
+mod status;
+mod transmit;
+mod user;
+
+use crate::output::Outcome;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Show alarms crossing loopback to two receivers, with one path cut on the way.
+    Demo(demo::Args),
+    /// Send one message or poll, and wait for its acknowledgement.
+    Send(send::Args),
+    /// Run a receiver: store each message, then acknowledge it.
+    Receive(receive::Args),
+    /// Run a transmitter, with panel events on standard input.
+    Transmit(transmit::Args),
+    /// Commission a TS 50136-9 device with a secret from `fats site issue`.
+    Commission(commission::Args),
+    /// Write a commented configuration file.
+    Init(init::InitArgs),
+    /// Check a configuration file.
+    Check(init::CheckArgs),
+    /// Add, import, list and remove a receiver's sites.
+    Site(site::Args),
+    /// Manage the users of a receiver.
+    User(user::Args),
+    /// Show a receiver's sites and paths.
+    Status(status::Args),
+    /// Print, export or verify a receiver's log.
+    Log(log::Args),
+}
+
+impl Command {
+    pub(crate) async fn run(self) -> Outcome {
+        match self {
+            Self::Demo(args) => demo::run(args).await,
+            Self::Send(args) => send::run(args).await,
+            Self::Receive(args) => receive::run(args).await,
+            Self::Transmit(args) => transmit::run(args).await,
+            Self::Commission(args) => commission::run(args).await,
+            Self::Init(args) => init::init(args),
+            Self::Check(args) => init::check(args),
+            Self::Site(args) => site::run(args),
+            Self::User(args) => user::run(args),
+            Self::Status(args) => status::run(args),
+            Self::Log(args) => log::run(args),
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! `fats site`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use fats_net::admin::{ImportOptions, read_sites};
+use fats_net::config;
+use fats_net::store::SiteRow;
+use fats_proto::Account;
+use fats_proto::link::dc09::{AccountConfig, Window};
+use fats_proto::role::Category;
+use fats_proto::role::rct::{Site, SiteLink};
+use fats_proto::settings::CategorySetting;
+use fats_proto::wire::Printable;
+use fats_proto::wire::ts50136::DeviceId;
+use serde_json::json;
+
+use crate::args::{Folder, FolderArgs, KeyArgs};
+use crate::output::{self, Outcome, usage, verdict};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    folder: FolderArgs,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Add a DC-09 site.
+    Add {
+        #[command(flatten)]
+        site: SiteArgs,
+        #[command(flatten)]
+        dc09: Dc09Args,
+    },
+    /// Add a TS 50136-9 site, and print its one-time secret.
+    Issue {
+        #[command(flatten)]
+        site: SiteArgs,
+        /// Let only the device with this ID use the secret.
+        #[arg(long, value_name = "HEX")]
+        device_id: Option<DeviceId>,
+        /// Write the secret to a file that only you can read, instead of printing it.
+        #[arg(long, value_name = "FILE")]
+        secret_file: Option<PathBuf>,
+    },
+    /// Add or replace DC-09 sites from a CSV file: all of them, or none.
+    ///
+    /// The columns are account, and any of name, key_hex or key_text, category, paths and clock_offset.
+    Import {
+        /// The file.
+        file: PathBuf,
+        /// The file's code page, such as windows-1252, if it is not Unicode.
+        #[arg(long, value_name = "LABEL")]
+        code_page: Option<String>,
+    },
+    /// List the sites. Keys are never shown.
+    List {
+        /// Print each site as JSON.
+        #[arg(long)]
+        json: bool,
+    },
+    /// Remove a site and its keys.
+    Remove {
+        /// The site's account.
+        account: Account,
+    },
+}
+
+#[derive(clap::Args)]
+struct SiteArgs {
+    /// The site's account.
+    account: Account,
+    /// What people call it.
+    #[arg(long, default_value = "")]
+    name: String,
+    /// Its category. The default is the configuration's; with --data-dir it is not supervised.
+    #[arg(long, value_name = "NAME")]
+    category: Option<CategorySetting>,
+    /// Do not supervise its paths.
+    #[arg(long, conflicts_with_all = ["category", "paths"])]
+    unsupervised: bool,
+    /// How many paths it has. The default is what its category needs.
+    #[arg(long, value_name = "1|2", value_parser = clap::value_parser!(u8).range(1..=2))]
+    paths: Option<u8>,
+    /// Replace the site if it exists. Its present key stops working.
+    #[arg(long)]
+    replace: bool,
+}
+
+#[derive(clap::Args)]
+struct Dc09Args {
+    #[command(flatten)]
+    key: KeyArgs,
+    /// Require an HMAC in [A].
+    #[arg(long)]
+    bind: bool,
+    /// How many seconds old a stamp may be.
+    #[arg(long, value_name = "SECONDS", default_value_t = Window::default().behind)]
+    window_behind: u32,
+    /// How many seconds early a stamp may be.
+    #[arg(long, value_name = "SECONDS", default_value_t = Window::default().ahead)]
+    window_ahead: u32,
+    /// Hold plain frames to the window too.
+    #[arg(long)]
+    check_plain_stamps: bool,
+    /// How many seconds the panel's clock is ahead of UTC.
+    #[arg(long, value_name = "SECONDS", default_value_t = 0, allow_negative_numbers = true)]
+    clock_offset: i32,
+}
+
+impl SiteArgs {
+    /// Also refuses to replace a site by accident.
+    fn supervision(&self, folder: &mut Folder) -> Result<Option<(Category, bool)>> {
+        if !self.replace && folder.admin.site(self.account)?.is_some() {
+            return Err(usage(format_args!(
+                "the site {} exists: give --replace to replace it and its key",
+                self.account
+            )));
+        }
+        let category = self
+            .category
+            .map(|named| folder.resolve(named.0))
+            .or(folder.category)
+            .filter(|_| !self.unsupervised);
+        Ok(category
+            .map(|category| (category, self.paths.map_or(category.redundant, |paths| paths == 2))))
+    }
+}
+
+pub(crate) fn run(args: Args) -> Outcome {
+    let mut folder =
+        args.folder.open(!matches!(args.action, Action::List { .. } | Action::Remove { .. }))?;
+    match args.action {
+        Action::Add { site, dc09 } => {
+            let mut settings = AccountConfig::new(dc09.key.read()?);
+            settings.window = Window { behind: dc09.window_behind, ahead: dc09.window_ahead };
+            (settings.bind, settings.check_plain_stamps, settings.clock_offset) =
+                (dc09.bind, dc09.check_plain_stamps, dc09.clock_offset);
+            let mut added = Site::new(SiteLink::Dc09(site.account, settings));
+            if let Some((category, has_backup)) = site.supervision(&mut folder)? {
+                added = added.supervised(category, has_backup);
+            }
+            put(&mut folder, &[SiteRow::new(added, site.name)])?;
+            output::line(format_args!("site {} is set", site.account))?;
+        }
+        Action::Issue { site, device_id, secret_file } => {
+            let supervision = site.supervision(&mut folder)?;
+            let secret = folder.admin.issue(site.account, &site.name, supervision, device_id)?;
+            match secret_file {
+                Some(path) => config::write_secret(&path, &secret)?,
+                None => output::line(secret.reveal().as_str())?,
+            }
+            output::note(format_args!(
+                "Take the secret to site {} by a safe way. It works once, and is not shown again.",
+                site.account
+            ));
+        }
+        Action::Import { file, code_page } => {
+            let mut options = ImportOptions::default();
+            (options.category, options.code_page) =
+                (folder.category, code_page.as_deref().map(config::code_page).transpose()?);
+            let (rows, ignored) = read_sites(&file, &options)?;
+            ignored.iter().for_each(|title| {
+                output::note(format_args!("note: the column `{}` is ignored", Printable(title)))
+            });
+            put(&mut folder, &rows)?;
+            output::line(format_args!("{} sites imported", rows.len()))?;
+        }
+        Action::List { json } => list(folder.admin.sites()?, json)?,
+        Action::Remove { account } => {
+            folder.admin.remove_site(account)?;
+            output::line(format_args!("site {account} is removed"))?;
+        }
+    }
+    verdict(true)
+}
+
+fn put(folder: &mut Folder, rows: &[SiteRow]) -> Result<()> {
+    folder
+        .admin
+        .put_sites(rows)?
+        .iter()
+        .for_each(|shortfall| output::note(format_args!("note: {shortfall}")));
+    Ok(())
+}
+
+fn list(rows: Vec<SiteRow>, json: bool) -> std::io::Result<()> {
+    let mut facts = rows.into_iter().map(|SiteRow { site, name, .. }| {
+        let (security, device) = match &site.link {
+            SiteLink::Dc09(_, settings) => {
+                (settings.key.as_ref().map_or("plain".into(), |key| key.size().to_string()), None)
+            }
+            SiteLink::Ts50136(enrolment) if enrolment.secret_handle().is_none() => {
+                ("commissioned".into(), enrolment.spt_id())
+            }
+            _ => ("secret issued".into(), None),
+        };
+        (site, name, security, device.map(|id| id.to_string()))
+    });
+    if json {
+        return facts.try_for_each(|(site, name, security, device)| {
+            output::json(&json!({
+                "kind": "site", "account": site.account(), "name": name, "protocol": site.protocol(), "security": security,
+                "device_id": device, "category": site.category.map(|category| category.name), "paths": 1 + u8::from(site.has_backup),
+            }))
+        });
+    }
+    let rows = facts.map(|(site, name, security, device)| {
+        let (category, paths) =
+            (site.category.map_or("none", |category| category.name), 1 + u8::from(site.has_backup));
+        [
+            site.account().to_string(),
+            site.protocol().to_string(),
+            security,
+            category.into(),
+            paths.to_string(),
+            device.unwrap_or_default(),
+            name,
+        ]
+    });
+    output::table(["ACCOUNT", "PROTOCOL", "SECURITY", "CATEGORY", "PATHS", "DEVICE", "NAME"], rows)
+}

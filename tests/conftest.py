@@ -1,0 +1,42 @@
+import signal
+
+import pytest
+
+from harness import Process
+
+
+@pytest.fixture(autouse=True)
+def _own_state_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `fats` commands, and ends those that still run when the test is over."""
+    started = []
+
+    def start(*args, **options):
+        started.append(Process(tmp_path, *args, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.stop(signal.SIGKILL)
+
+
+@pytest.fixture
+def data_dir(tmp_path):
+    return tmp_path / "data"
+
+
+@pytest.fixture
+def receive(start, data_dir):
+    """Starts a receiver on `data_dir`, and waits until it listens."""
+
+    def receive(*args, listen="127.0.0.1:0", **options):
+        flags = ["--listen", listen, "--data-dir", data_dir, "--json"]
+        process = start("receive", *flags, *args, **options)
+        process.port()
+        return process
+
+    return receive
