@@ -40,7 +40,8 @@ impl Connection {
             match SockRef::from(&self.socket.stream).send(&self.unsent) {
                 Ok(length) => drop(self.unsent.drain(..length)),
                 Err(error) => {
-                    return error.kind() == ErrorKind::WouldBlock && self.unsent.len() <= MAX_UNSENT;
+                    return error.kind() == ErrorKind::WouldBlock
+                        && self.unsent.len() <= MAX_UNSENT;
                 }
             }
         }
@@ -95,13 +96,14 @@ impl Connections {
         self.open.get_mut(&address).filter(|connection| Arc::ptr_eq(&connection.socket, socket))
     }
 
-    pub(super) fn heard(&mut self, now: Instant, address: SocketAddr, frames: u64) {
-        if let Some(connection) = self.open.get_mut(&address).filter(|_| frames > 0) {
-            connection.owed += frames;
-            if connection.last_authentic.replace(now).is_none() {
-                self.strangers.remove(&connection.number);
-            }
+    /// Counts authentic frames, and returns how many replies were owed before them.
+    pub(super) fn heard(&mut self, now: Instant, address: SocketAddr, frames: u64) -> u64 {
+        let Some(connection) = self.open.get_mut(&address) else { return 0 };
+        if frames > 0 && connection.last_authentic.replace(now).is_none() {
+            self.strangers.remove(&connection.number);
         }
+        connection.owed += frames;
+        connection.owed - frames
     }
 
     /// Its task then closes the socket.

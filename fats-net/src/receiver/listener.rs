@@ -10,6 +10,7 @@ use fats_proto::role::rct::{System, SystemKind};
 use socket2::{Domain, SockRef, TcpKeepalive, Type};
 use tokio::io::Interest;
 use tokio::net::{TcpListener, UdpSocket};
+use tokio::sync::Mutex;
 use tokio::task::JoinSet;
 
 use super::connections::{Connections, Socket};
@@ -20,6 +21,10 @@ use crate::channel::READ_LEN;
 
 /// A connection is not read while this many of its frames wait for the store or the centre.
 const MAX_OWED: u64 = 512;
+/// Some frames never get a reply, such as copies and those that did not fit, so that pause ends.
+const MAX_PAUSE: Duration = Duration::from_secs(1);
+/// A listener's fault is over once accepting has not failed for this long.
+const CALM: Duration = Duration::from_secs(5);
 /// How long a half-closed connection waits for its replies, and a frame for its end.
 const LINGER: Duration = Duration::from_secs(30);
 /// How many datagrams are read under one lock and one reading of the clock.
@@ -91,21 +96,30 @@ async fn serve_datagrams(hub: Arc<Hub>, socket: UdpSocket, mut origin: Origin) {
     // An error here concerns one earlier datagram, such as a port that was unreachable.
     loop {
         let Ok(mut received) = socket.recv_from(&mut buffer).await else { continue };
-        hub.with(|state, now| {
+        let had_garbage = hub.with(|state, now| {
+            let before = state.rct.counters().rejected;
             for left in (0..DATAGRAM_BATCH).rev() {
                 origin.address = received.1;
                 state.rct.handle_datagram(now, origin, &buffer[..received.0]);
+                if state.rct.counters().rejected > before {
+                    return true;
+                }
                 let Some(Ok(next)) = (left > 0).then(|| socket.try_recv_from(&mut buffer)) else {
                     break;
                 };
                 received = next;
             }
+            false
         });
+        // A flood gets one datagram for each round of the other tasks.
+        if had_garbage {
+            tokio::task::yield_now().await;
+        }
     }
 }
 
 async fn accept(hub: Arc<Hub>, listener: TcpListener, own: Origin, settings: Listener) {
-    let (mut connections, mut failed_at) = (JoinSet::new(), None);
+    let (mut connections, mut calm_at, turns) = (JoinSet::new(), None, Arc::new(Mutex::new(())));
     let log = |fault, detail| {
         hub.with(|state, now| state.rct.log(now, System::new(SystemKind::Interface, fault, detail)))
     };
@@ -113,13 +127,18 @@ async fn accept(hub: Arc<Hub>, listener: TcpListener, own: Origin, settings: Lis
         let accepted = tokio::select! {
             accepted = listener.accept() => accepted,
             Some(_) = connections.join_next() => continue,
+            () = hub.clock.sleep_until(calm_at) => {
+                calm_at = None;
+                log(false, format!("{} accepts connections again", own.address));
+                continue;
+            }
         };
         let (stream, address) = match accepted {
             Ok(accepted) => accepted,
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
             Err(error) => {
                 // Most likely there are no file descriptors left.
-                if failed_at.replace(std::time::Instant::now()).is_none() {
+                if calm_at.replace(hub.clock.now().instant + CALM).is_none() {
                     log(true, format!("{} cannot accept connections: {error}", own.address));
                 }
                 hub.with(|state, _| state.connections(own).map(Connections::make_room));
@@ -132,9 +151,6 @@ async fn accept(hub: Arc<Hub>, listener: TcpListener, own: Origin, settings: Lis
                 continue;
             }
         };
-        if failed_at.take_if(|at| at.elapsed() > LINGER).is_some() {
-            log(false, format!("{} accepts connections again", own.address));
-        }
         let _ = stream.set_nodelay(true);
         let _ = SockRef::from(&stream)
             .set_tcp_keepalive(&TcpKeepalive::new().with_time(Duration::from_secs(600)));
@@ -153,6 +169,7 @@ async fn accept(hub: Arc<Hub>, listener: TcpListener, own: Origin, settings: Lis
             hub.clone(),
             socket,
             origin,
+            turns.clone(),
             (settings.greeting_timeout, settings.idle_timeout),
         ));
         // The newcomer gets its turn to speak, and those that made way close, before more come in.
@@ -164,10 +181,11 @@ async fn converse(
     hub: Arc<Hub>,
     socket: Arc<Socket>,
     origin: Origin,
+    turns: Arc<Mutex<()>>,
     (greeting, idle): (Duration, Duration),
 ) {
     let opened = hub.clock.now().instant;
-    let (mut closes_at, mut frame_due) = (None, None::<fats_proto::Instant>);
+    let (mut closes_at, mut frame_due, mut pause_ends) = (None, None::<fats_proto::Instant>, None);
     loop {
         let looked = hub.with(|state, now| {
             if frame_due.take_if(|due| *due <= now.instant).is_some() {
@@ -178,6 +196,11 @@ async fn converse(
                 .unwrap_or(connection.last_authentic.map_or(opened + greeting, |at| at + idle));
             let is_done =
                 closes_at.is_some() && connection.owed == 0 && connection.unsent.is_empty();
+            if pause_ends.take_if(|end| *end <= now.instant).is_some() {
+                connection.owed = connection.owed.min(MAX_OWED / 2);
+            }
+            pause_ends = (connection.owed >= MAX_OWED)
+                .then(|| pause_ends.unwrap_or(now.instant + MAX_PAUSE));
             connection.is_waiting = closes_at.is_some() || connection.owed >= MAX_OWED;
             let wants = (
                 !connection.is_waiting && connection.unsent.is_empty(),
@@ -186,10 +209,19 @@ async fn converse(
             (!is_done && now.instant < deadline).then_some((wants, deadline))
         });
         let Some(((wants_to_read, wants_to_write), deadline)) = looked else { break };
+        let wake_at = [Some(deadline), frame_due, pause_ends].into_iter().flatten().min();
         tokio::select! {
             _ = socket.stream.readable(), if wants_to_read => match read(&hub, &socket, origin) {
-                Ok(0) => closes_at = Some(hub.clock.now().instant + LINGER),
-                Ok(_) => frame_due = Some(hub.clock.now().instant + LINGER),
+                Ok(Read::End) => closes_at = Some(hub.clock.now().instant + LINGER),
+                Ok(read) => {
+                    frame_due = Some(hub.clock.now().instant + LINGER);
+                    // However many connections of a listener send garbage, together they get one
+                    // read for each round of the other tasks.
+                    if read == Read::Doubtful {
+                        let _turn = turns.lock().await;
+                        tokio::task::yield_now().await;
+                    }
+                }
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                 Err(_) => break,
             },
@@ -199,7 +231,7 @@ async fn converse(
                 }
             }
             () = socket.changed.notified() => {}
-            () = hub.clock.sleep_until(Some(frame_due.map_or(deadline, |due| due.min(deadline)))) => {}
+            () = hub.clock.sleep_until(wake_at) => {}
         }
         // Waiting for readiness does not yield by itself, so a flood could keep the thread.
         tokio::task::coop::consume_budget().await;
@@ -215,20 +247,43 @@ async fn converse(
     });
 }
 
+/// What one read brought.
+#[derive(PartialEq)]
+enum Read {
+    End,
+    Authentic,
+    /// Something that was rejected, or no whole frame.
+    Doubtful,
+}
+
 /// The buffer is on the stack, so that an idle connection holds none.
-fn read(hub: &Hub, socket: &Socket, origin: Origin) -> io::Result<usize> {
+fn read(hub: &Hub, socket: &Arc<Socket>, origin: Origin) -> io::Result<Read> {
     let mut buffer = [0; 2048];
     let length = socket.stream.try_read(&mut buffer)?;
-    hub.with(|state, now| {
-        let before = state.rct.counters().heard;
+    Ok(hub.with(|state, now| {
+        let before = state.rct.counters();
         state.rct.handle_stream(now, origin, &buffer[..length]);
         if length == 0 {
             state.rct.handle_stream_end(now, origin);
         }
-        let frames = state.rct.counters().heard - before;
-        state.connections(origin).map(|open| open.heard(now.instant, origin.address, frames))
-    });
-    Ok(length)
+        let after = state.rct.counters();
+        let frames = after.heard - before.heard;
+        let owed =
+            state.connections(origin).map(|open| open.heard(now.instant, origin.address, frames));
+        state.send_replies();
+        // A NAK or a DUH is not the reply that a message still waits for.
+        if let Some(connection) =
+            state.connections(origin).and_then(|open| open.get(origin.address, socket))
+        {
+            connection.owed =
+                connection.owed.max(owed.unwrap_or(0) + after.messages - before.messages);
+        }
+        match length {
+            0 => Read::End,
+            _ if frames > 0 && after.rejected == before.rejected => Read::Authentic,
+            _ => Read::Doubtful,
+        }
+    }))
 }
 
 fn write(hub: &Hub, socket: &Arc<Socket>, origin: Origin) -> io::Result<()> {
