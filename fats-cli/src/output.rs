@@ -14,6 +14,15 @@ pub(crate) fn verdict(passed: bool) -> Outcome {
     Ok(if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
+/// The verdict of a job whose result has been printed. A reader that left early ends a command with
+/// status 0, which must not hide a failure.
+pub(crate) fn verdict_after(printed: io::Result<()>, passed: bool) -> Outcome {
+    if passed {
+        printed?;
+    }
+    verdict(passed)
+}
+
 /// An error that ends the command with status 2.
 pub(crate) fn usage(problem: impl Display) -> anyhow::Error {
     fats_net::Error::Invalid(problem.to_string()).into()
@@ -38,18 +47,8 @@ pub(crate) fn json(value: &impl Serialize) -> io::Result<()> {
     line(to_json(value)?)
 }
 
-/// JSON may hold C1 controls and Unicode line ends as they are, but terminals and line readers act on
-/// them, so they are escaped too.
 pub(crate) fn to_json(value: &impl Serialize) -> io::Result<String> {
-    let text = serde_json::to_string(value)?;
-    let acts = |c: char| matches!(c, '\u{7f}'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(acts) {
-        return Ok(text);
-    }
-    Ok(text
-        .chars()
-        .map(|c| if acts(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
-        .collect())
+    Ok(fats_net::json_line(value)?)
 }
 
 /// Rows under a header, in columns for people.

@@ -8,6 +8,9 @@ pub(crate) fn stop_requested() -> io::Result<impl Future<Output = ()>> {
     #[cfg(unix)]
     {
         use tokio::signal::unix::{SignalKind, signal};
+        // Once this is caught, a write past the limit on file size fails as on a full disk, and no
+        // longer ends the process.
+        drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
         let (mut interrupt, mut terminate) =
             (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
         Ok(async move {

@@ -67,8 +67,15 @@ pub(crate) fn read(path: &Path, limit: usize) -> Result<Zeroizing<Vec<u8>>, Erro
 /// Reads a short text, such as a key or a secret, in any encoding.
 pub(crate) fn read_text<T, E: std::fmt::Display>(
     path: &Path,
-    parse: impl FnOnce(&str) -> Result<T, E>,
+    parse: impl Fn(&str) -> Result<T, E>,
 ) -> Result<T, Error> {
+    // The usual error would quote it.
+    if !path.exists() && path.file_name().is_some_and(|name| parse(&name.to_string_lossy()).is_ok())
+    {
+        return Err(Error::invalid(
+            "expected the name of a file, and not the key or secret itself",
+        ));
+    }
     let bytes = read(path, 4096)?;
     let text = fats_proto::wire::decode_file(&bytes).map_err(|error| Error::file(path, error))?;
     parse(&Zeroizing::new(text.into_owned())).map_err(|error| Error::file(path, error))

@@ -62,9 +62,16 @@ impl<'a> Document<'a> {
 
     /// Reads the whole file.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, SettingsError> {
-        toml::from_str(&self.0).map_err(|error| SettingsError {
-            line: error.span().filter(|span| span.end > 0).map(|span| self.line_of(span.start)),
-            message: error.message().trim_end().replace('\n', "; "),
+        toml::from_str(&self.0).map_err(|error| {
+            let line =
+                error.span().filter(|span| span.end > 0).map(|span| self.line_of(span.start));
+            let mut message = error.message().trim_end().replace('\n', "; ");
+            // Text that was copied from a web page looks right.
+            let text = line.and_then(|line| self.0.lines().nth(line - 1)).unwrap_or_default();
+            if text.contains(['\u{a0}', '‘', '’', '“', '”']) {
+                message.push_str("; the line has a no-break space or a curly quote: type it again");
+            }
+            SettingsError { line, message }
         })
     }
 

@@ -117,17 +117,15 @@ pub(crate) fn run(args: Args) -> Outcome {
 fn verify(log: &Log, json: bool) -> Outcome {
     let report = log.verify()?;
     let breaks: Vec<_> = report.breaks.iter().map(ToString::to_string).collect();
-    if json {
+    let (entries, intact) = (report.entries, breaks.is_empty());
+    let printed = if json {
         output::json(
-            &json!({"kind": "verification", "entries": report.entries, "intact": breaks.is_empty(), "breaks": breaks}),
-        )?;
+            &json!({"kind": "verification", "entries": entries, "intact": intact, "breaks": breaks}),
+        )
     } else {
-        breaks.iter().try_for_each(output::line)?;
-        output::line(format_args!(
-            "{} entries; the chain is {}",
-            report.entries,
-            if breaks.is_empty() { "intact" } else { "BROKEN" }
-        ))?;
-    }
-    verdict(breaks.is_empty())
+        let state = if intact { "intact" } else { "BROKEN" };
+        let summary = format!("{entries} entries; the chain is {state}");
+        breaks.iter().chain([&summary]).try_for_each(output::line)
+    };
+    output::verdict_after(printed, intact)
 }

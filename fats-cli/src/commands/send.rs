@@ -138,9 +138,10 @@ pub(crate) async fn run(args: Args) -> Outcome {
         }
         (Err(error), json) => {
             if json {
-                output::json(
+                // A reader that has left must not turn this into a success.
+                let _ = output::json(
                     &json!({"kind": "error", "error": "not-acknowledged", "detail": error.to_string()}),
-                )?;
+                );
             }
             return Err(error).with_context(|| format!("{} did not acknowledge", args.to));
         }

@@ -1,7 +1,6 @@
 //! `fats transmit`.
 
 use std::collections::VecDeque;
-use std::io::{BufRead, Read};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -14,10 +13,10 @@ use serde_json::{Value, json};
 use tokio::sync::mpsc;
 use tracing::warn;
 
+use crate::lines::{self, Lines, TooLong};
 use crate::output::{self, Outcome, verdict};
 use crate::service::{self, Notice};
 
-const MAX_LINE_LEN: u64 = 4096;
 /// How many lines may wait for room in the queue before standard input is left unread.
 const MAX_HELD: usize = 4096;
 
@@ -89,9 +88,7 @@ pub(crate) async fn run(args: Args) -> Outcome {
             () = &mut stop => break,
             () = tokio::time::sleep(Duration::from_millis(10)), if waiting > 0 || (has_ended && !args.keep_running) => {}
             _ = pulse.tick() => service::notify(Notice::Alive),
-            Some(Ok((line, Ok(serial)))) = reports.join_next() => {
-                let _ = say.try_send((json!({"kind": "accepted", "line": line, "serial": serial}), format!("line {line} accepted as message {serial}")));
-            }
+            Some(Ok((line, Ok(serial)))) = reports.join_next() => drop(say.try_send(accepted(line, serial))),
             line = lines.recv(), if !has_ended && waiting < MAX_HELD => match line {
                 None => has_ended = true,
                 Some((number, Ok(PanelLine::Message(payload)))) => {
@@ -101,32 +98,47 @@ pub(crate) async fn run(args: Args) -> Outcome {
                 Some((_, Ok(_))) => transmitter.with(|spt, now| spt.handle_panel_alive(now)),
                 Some((line, Err(detail))) => {
                     all_were_good = false;
-                    let text = format!("line {line} not accepted: {detail}");
-                    let _ = say.try_send((json!({"kind": "error", "error": "input", "line": line, "detail": detail}), text));
+                    let _ = say.try_send(not_accepted(line, &detail));
                 }
             },
         }
     }
     service::notify(Notice::Stopping);
     transmitter.stop().await;
+    // Every line that was taken gets its answer, so that the panel knows what to send again.
+    let mut unanswered: Vec<_> = held.into_iter().flatten().map(|(line, _)| line).collect();
+    for (line, outcome) in reports.join_all().await {
+        match outcome {
+            Ok(serial) => drop(say.try_send(accepted(line, serial))),
+            Err(_) => unanswered.push(line),
+        }
+    }
+    unanswered.sort_unstable();
+    for &line in &unanswered {
+        let _ = say.try_send(not_accepted(line, "the transmitter was stopped first"));
+    }
     drop((say, relay.await));
     let _ = tokio::time::timeout(Duration::from_secs(2), printer).await;
-    verdict(all_were_good)
+    verdict(all_were_good && unanswered.is_empty())
+}
+
+fn accepted(line: u64, serial: u32) -> Said {
+    let record = json!({"kind": "accepted", "line": line, "serial": serial});
+    (record, format!("line {line} accepted as message {serial}"))
+}
+
+fn not_accepted(line: u64, detail: &str) -> Said {
+    let record = json!({"kind": "error", "error": "input", "line": line, "detail": detail});
+    (record, format!("line {line} not accepted: {}", Printable(detail)))
 }
 
 fn read_lines(format: Format) -> mpsc::Receiver<(u64, Result<PanelLine, String>)> {
     let (sender, lines) = mpsc::channel(64);
     std::thread::spawn(move || {
-        let (mut input, mut bytes) = (std::io::stdin().lock(), Vec::new());
-        for number in 1.. {
-            bytes.clear();
-            let parsed = match (&mut input).take(MAX_LINE_LEN).read_until(b'\n', &mut bytes) {
-                Ok(0) | Err(_) => return,
-                Ok(length) if length as u64 == MAX_LINE_LEN && !bytes.ends_with(b"\n") => {
-                    let _ = input.skip_until(b'\n');
-                    Err(format!("a line has at most {MAX_LINE_LEN} bytes"))
-                }
-                Ok(_) => PanelLine::parse(&bytes, format).map_err(|error| error.to_string()),
+        for (line, number) in Lines::new(std::io::stdin().lock()).zip(1..) {
+            let parsed = match line {
+                Ok(bytes) => PanelLine::parse(&bytes, format).map_err(|error| error.to_string()),
+                Err(TooLong) => Err(format!("a line has at most {} bytes", lines::MAX_LEN)),
             };
             if sender.blocking_send((number, parsed)).is_err() {
                 return;

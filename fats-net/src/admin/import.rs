@@ -232,7 +232,9 @@ fn account(text: &str) -> Result<Account, String> {
             "the account {text} is too short, so it has lost its leading zeros: format the column as text"
         ));
     }
-    text.strip_prefix('#').unwrap_or(text).parse().map_err(|error| format!("{error}"))
+    // A row of totals, or a key in the wrong column, must not become a site or be quoted.
+    let account = text.strip_prefix('#').unwrap_or(text).parse().ok().filter(Account::is_standard);
+    account.ok_or("an account is 3 to 16 hex digits; add any other with `fats site add`".into())
 }
 
 fn whole_number(text: &str) -> Option<i32> {

@@ -2,7 +2,7 @@
 
 mod json;
 #[cfg(feature = "nats")]
-mod nats;
+pub(crate) mod nats;
 mod surgard;
 
 use std::io;
@@ -78,7 +78,7 @@ impl CentreLink {
     /// The record as one line of JSON, without its line end.
     fn json(&self, record: &Record) -> Vec<u8> {
         let view = self.0.with(|state, _| RecordView::new(record, &state.rct.config().codes));
-        serde_json::to_vec(&view).unwrap_or_default()
+        crate::json_line(&view).unwrap_or_default().into()
     }
 }
 

@@ -14,7 +14,7 @@ const PROBE_INTERVAL: Duration = Duration::from_secs(5);
 /// Shorter than the receiver's own wait, so that a record is in one publish at a time.
 const PUBLISH_TIMEOUT: Duration = Duration::from_secs(4);
 
-pub(super) fn servers(url: &str) -> Result<Vec<ServerAddr>, Error> {
+pub(crate) fn servers(url: &str) -> Result<Vec<ServerAddr>, Error> {
     // The error does not quote the URL, which may hold a password.
     let servers = url.split(',').map(|server| server.trim().parse()).collect::<Result<_, _>>();
     servers.map_err(|_| {

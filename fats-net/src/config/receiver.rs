@@ -198,6 +198,9 @@ impl CentreTable {
                 return Err("this build has no NATS: build it with `--features nats`");
             }
             (None, None, Some(url)) => {
+                #[cfg(feature = "nats")]
+                crate::centre::nats::servers(url)
+                    .map_err(|_| "nats is a list such as nats://HOST:4222,nats://OTHER:4222")?;
                 let name = self
                     .name
                     .clone()

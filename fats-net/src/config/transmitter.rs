@@ -2,13 +2,14 @@
 
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use fats_proto::Account;
 use fats_proto::event::Format;
 use fats_proto::link::ts50136::Credentials;
 use fats_proto::link::{Protocol, dc09, ts50136};
 use fats_proto::role::AckMode;
-use fats_proto::role::spt::{Receiver, Routing};
+use fats_proto::role::spt::{Receiver, Routing, SptConfig};
 use fats_proto::settings::{
     CategorySetting, Choice, Document, Parsed, SettingsError, Spanned, Time,
 };
@@ -35,11 +36,11 @@ struct File {
     #[serde(default)]
     panel_ack: Choice<AckMode>,
     format: Option<Choice<Format>>,
-    queue: Option<u16>,
-    primary_poll: Option<Time>,
-    backup_poll: Option<Time>,
-    reply_timeout: Option<Time>,
-    panel_timeout: Option<Time>,
+    queue: Option<Spanned<u16>>,
+    primary_poll: Option<Spanned<Time>>,
+    backup_poll: Option<Spanned<Time>>,
+    reply_timeout: Option<Spanned<Time>>,
+    panel_timeout: Option<Spanned<Time>>,
     #[serde(default)]
     local: Local,
     receiver: Vec<Spanned<ReceiverTable>>,
@@ -101,12 +102,31 @@ impl File {
         let spt = &mut config.spt;
         (spt.routing, spt.panel_ack) = (self.routing.0, self.panel_ack.0);
         self.format.inspect(|format| spt.format = format.0);
-        self.queue.inspect(|&capacity| spt.queue_capacity = capacity);
-        let times = [self.primary_poll, self.backup_poll, self.reply_timeout, self.panel_timeout];
-        [spt.primary_poll, spt.backup_poll, spt.reply_timeout, spt.panel_timeout] =
-            times.map(|time| time.map(|time| time.0));
         spt.codes = codes::table(document, &self.code, None)?;
-        config.check().map_err(SettingsError::new)?;
+        config.check().map_err(|error| match self.receiver.first() {
+            Some(first) if matches!(error, Error::Invalid(_)) => document.error(first, error),
+            _ => document.error(&self.category, error),
+        })?;
+
+        // Each setting is checked as it is applied, so that the error can name its line. The reply
+        // timeout comes before the polls, as it limits them.
+        if let Some(queue) = &self.queue {
+            config.spt.queue_capacity = *queue.get_ref();
+            config.check().map_err(|error| document.error(queue, error))?;
+        }
+        type Field = fn(&mut SptConfig) -> &mut Option<Duration>;
+        let times: [(_, Field); 4] = [
+            (&self.reply_timeout, |spt| &mut spt.reply_timeout),
+            (&self.primary_poll, |spt| &mut spt.primary_poll),
+            (&self.backup_poll, |spt| &mut spt.backup_poll),
+            (&self.panel_timeout, |spt| &mut spt.panel_timeout),
+        ];
+        for (time, field) in times {
+            if let Some(time) = time {
+                *field(&mut config.spt) = Some(time.get_ref().0);
+                config.check().map_err(|error| document.error(time, error))?;
+            }
+        }
         Ok(config)
     }
 }

@@ -69,6 +69,8 @@ impl Log {
     pub fn open(folder: &Path) -> Result<Self, Error> {
         if !folder.join("log.db").exists() {
             return Err(Error::file(folder, "there is no receiver's log in this folder"));
+        } else if !folder.join("log.key").exists() {
+            return Err(Error::file(folder, "log.key is missing: restore it from a backup"));
         }
         Self::create(folder)
     }
@@ -86,7 +88,10 @@ impl Log {
         newest.inspect(|newest| chain.resume_after(newest));
         let end = anchor(&transaction, "end")?;
         // A fresh anchor would cover up entries that were cut from the end with theirs.
-        let is_anchored = end.map_or(newest.is_none(), |end| chain.is_end(&end));
+        let is_anchored = match end {
+            Some(end) => chain.is_end(&end),
+            None => is_unused(&transaction)?,
+        };
         end.filter(|_| is_anchored).inspect(|end| chain.resume_at(end));
 
         let mut insert = transaction
@@ -202,6 +207,12 @@ impl Log {
         }
         Ok(before.filter(|before| before != version))
     }
+}
+
+/// Whether nothing shows that an entry was ever appended.
+pub(super) fn is_unused(connection: &Connection) -> Result<bool, Error> {
+    let traces = "SELECT 1 FROM log UNION ALL SELECT 1 FROM meta WHERE name = 'last_id'";
+    Ok(!connection.prepare(traces)?.exists([])?)
 }
 
 /// Reads the first three columns.

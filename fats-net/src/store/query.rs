@@ -9,7 +9,7 @@ use fats_proto::{Account, Utc};
 use rusqlite::ToSql;
 
 use super::Log;
-use super::log::{Columns, anchor, columns, first_entry, seal};
+use super::log::{Columns, anchor, columns, first_entry, is_unused, seal};
 use crate::Error;
 
 /// The three kinds of record.
@@ -167,7 +167,7 @@ impl Log {
         }
         match anchor(&snapshot, "end")? {
             Some(end) => report.breaks.extend(verifier.finish(&end).err()),
-            None => report.breaks.extend((report.entries > 0).then_some(Break::Anchor)),
+            None => report.breaks.extend((!is_unused(&snapshot)?).then_some(Break::Anchor)),
         }
         Ok(report)
     }

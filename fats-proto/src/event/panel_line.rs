@@ -3,7 +3,7 @@
 use alloc::string::String;
 use alloc::vec::Vec;
 
-use super::{Condition, Event, Format, Payload, PayloadError, Transition};
+use super::{CodeTable, Condition, Event, Format, Payload, PayloadError, Transition};
 use crate::wire::CodePage;
 
 /// What one line of text says.
@@ -42,16 +42,15 @@ pub enum PanelLineError {
 impl PanelLine {
     /// Reads one line. Conditions are named as [`Condition`] spells them, and written in `format`.
     pub fn parse(line: &[u8], format: Format) -> Result<Self, PanelLineError> {
-        // A file that is piped in may have a byte-order mark, and in UTF-16 a zero beside each letter.
-        let marks: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
-        let line = marks.iter().find_map(|mark| line.strip_prefix(*mark)).unwrap_or(line);
+        // A file that is piped in may start with a byte-order mark, and end with padding.
+        let line = line.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(line);
         let bytes: Vec<u8> =
             line.iter().copied().filter(|&byte| byte != 0 && byte != 0x1A).collect();
         let text = CodePage::WINDOWS_1252.decode(&bytes);
         let text = text.trim();
         let (first, rest) = split_word(text);
         let payload = match first.to_ascii_lowercase().as_str() {
-            "" | "alive" => return Ok(Self::Alive),
+            "" | "alive" if rest.is_empty() => return Ok(Self::Alive),
             "reset" if rest.is_empty() => return Ok(Self::Reset),
             "sia" => Payload::dc03(rest)?,
             "cid" => Payload::dc05(rest)?,
@@ -68,11 +67,19 @@ impl PanelLine {
     }
 }
 
-/// Without `sia` before it, only flawless DC-03 counts, or a word such as `NOTE` would be an event.
+/// Without `sia` before it, only flawless DC-03 counts. Words such as `NOTE` and `OFF` are that too,
+/// so it must also have a digit, or the code of a [`Condition`].
 fn bare_dc03(text: &str) -> Option<Payload> {
     let mut events = crate::wire::dc03::events(text.as_bytes());
     let is_flawless = events.by_ref().count() > 0 && events.deviations().is_empty();
-    Payload::dc03(text).ok().filter(|_| is_flawless)
+    let is_no_word = |payload: &Payload| {
+        text.bytes().any(|byte| byte.is_ascii_digit())
+            || matches!(
+                &payload.events(&CodeTable::new())[..],
+                [Event { condition: Some(_), zone: None, .. }]
+            )
+    };
+    Payload::dc03(text).ok().filter(|payload| is_flawless && is_no_word(payload))
 }
 
 fn split_word(text: &str) -> (&str, &str) {
@@ -92,7 +99,9 @@ fn named(text: &str, transition: Transition) -> Option<Event> {
         _ => ("", rest),
     };
     // `fire 7 restore` could be an alarm with a label or its end, and a wrong guess is grave.
-    if transition == Transition::New && label.eq_ignore_ascii_case("restore") {
+    let (word, after) = split_word(label);
+    let says_restore = ["restore", "restored"].iter().any(|end| word.eq_ignore_ascii_case(end));
+    if transition == Transition::New && says_restore && after.bytes().all(|b| b.is_ascii_digit()) {
         return None;
     }
     let filled = |text: &str| (!text.is_empty()).then(|| String::from(text));

@@ -15,6 +15,8 @@ use crate::{Account, Instant};
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(4);
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(25);
+/// The link's own timeout may be nearly over when the software connects again.
+const FIRST_HEARTBEAT: Duration = Duration::from_secs(5);
 /// The line itself, and three repeats.
 const TRIES: u8 = 4;
 /// The account of the receiver's own faults.
@@ -59,7 +61,7 @@ impl SurGard {
             source,
             line: None,
             unanswered: 0,
-            timer: now + HEARTBEAT_INTERVAL,
+            timer: now + FIRST_HEARTBEAT,
             events: Bounded::default(),
         }
     }
