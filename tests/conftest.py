@@ -3,6 +3,7 @@ import signal
 import pytest
 
 from harness import Process
+from stations import Cable, Station
 
 
 @pytest.fixture(autouse=True)
@@ -40,3 +41,24 @@ def receive(start, data_dir):
         return process
 
     return receive
+
+
+@pytest.fixture
+def station(start, tmp_path):
+    """Configures a receiver in a folder of its own."""
+    return lambda name="rct", **settings: Station(start, tmp_path / name, **settings)
+
+
+@pytest.fixture
+def cables():
+    """Lays a cable to each of a station's listeners."""
+    laid = []
+
+    def cables(station):
+        new = {path: Cable(port) for path, port in station.ports.items()}
+        laid.extend(new.values())
+        return new
+
+    yield cables
+    for cable in laid:
+        cable.close()
