@@ -17,11 +17,12 @@ from stations import connect, exchange, is_silent, metric, transmitter_config, t
 class Server:
     def __init__(self, folder):
         self.port, self.folder = free_port(), folder
-        self.url = f"nats://127.0.0.1:{self.port}"
+        self.url = f"nats://fats:p%40ss=word@127.0.0.1:{self.port}"
         self.start()
 
     def start(self):
         flags = ["-js", "-a", "127.0.0.1", "-p", str(self.port), "-sd", self.folder]
+        flags += ["--user", "fats", "--pass", "p@ss=word"]
         self.popen = subprocess.Popen([program("nats-server"), *flags], stderr=subprocess.DEVNULL)
         eventually(self._listens)
 
@@ -35,7 +36,8 @@ class Server:
 
     def _call(self, job):
         async def call():
-            async with await nats.connect(self.url) as client:
+            address = f"nats://127.0.0.1:{self.port}"
+            async with await nats.connect(address, user="fats", password="p@ss=word") as client:
                 return await job(client.jetstream())
 
         return asyncio.run(call())
@@ -88,6 +90,7 @@ def test_a_server_without_the_stream_acknowledges_nothing(server, publisher):
         assert is_silent(panel)
         server.add_stream()
         assert read_until(panel) == ack(1)
+    assert "=word" not in rct.process.stderr
 
 
 @pytest.mark.parametrize("protocol", ["dc09", "ts50136-9"])

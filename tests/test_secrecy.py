@@ -33,6 +33,8 @@ def test_a_working_receiver_shows_no_key(station):
         ["site", "add", "1234", "--key-hex", KEY.decode()],
         ["site", "add", "1234", "--key-text", HEX + "0"],
         ["site", "add", "1234", "--key-file", HEX],
+        ["site", "add", "1234", HEX],
+        ["site", "add", f"1234={HEX}"],
         ["receive", "--listen", "127.0.0.1:0", "--account", f"1234={HEX}0"],
         ["receive", "--listen", "127.0.0.1:0", "--account", f"1234:{HEX}"],
     ],

@@ -9,6 +9,7 @@ use std::time::UNIX_EPOCH;
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::error::{ContextKind, ContextValue};
 use fats_net::admin::Admin;
 use fats_net::{Clock, config};
 use fats_proto::role::Category;
@@ -17,6 +18,22 @@ use fats_proto::wire::ts50136::Dialect;
 use fats_proto::{Key, Utc};
 
 use crate::output::usage;
+
+/// Reads the command line, or ends the process. A key in the wrong place is left out of the error.
+pub(crate) fn parse<T: clap::Parser>() -> T {
+    T::try_parse().unwrap_or_else(|mut error| {
+        let holds_key =
+            |text: &str| text.split(|c: char| !c.is_ascii_hexdigit()).any(|run| run.len() >= 32);
+        for kind in
+            [ContextKind::InvalidArg, ContextKind::InvalidValue, ContextKind::InvalidSubcommand]
+        {
+            if error.get(kind).is_some_and(|value| holds_key(&value.to_string())) {
+                error.insert(kind, ContextValue::String("(what looks like a key)".into()));
+            }
+        }
+        error.exit()
+    })
+}
 
 /// Parses one of `all`, by its name in any letter case.
 pub(crate) fn choice<T: Copy + Send + Sync + 'static>(

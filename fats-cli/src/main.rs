@@ -27,7 +27,7 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = args::parse::<Cli>();
     // A closed standard error must not stop a receiver.
     let logger = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
     logger.log_internal_errors(false).init();

@@ -5,6 +5,7 @@ use std::time::Duration;
 use async_nats::header::NATS_MESSAGE_ID;
 use async_nats::{ConnectOptions, HeaderMap, ServerAddr, jetstream};
 use fats_proto::role::rct::{Answer, Record};
+use percent_encoding::percent_decode_str;
 use tokio::task::JoinSet;
 
 use super::CentreLink;
@@ -32,7 +33,9 @@ pub(super) async fn publish(
     if let Some((user, password)) =
         servers.first().and_then(|first| first.username().zip(first.password()))
     {
-        options = options.user_and_password(user.into(), password.into());
+        // A URL holds them percent-encoded, however they were typed.
+        let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+        options = options.user_and_password(decode(user), decode(password));
     }
     let mut stream = match options.connect(servers).await {
         Ok(client) => jetstream::new(client),
