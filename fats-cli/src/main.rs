@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod output;
+mod reports;
 mod service;
 
 use std::process::ExitCode;

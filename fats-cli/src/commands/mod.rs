@@ -6,6 +6,7 @@ mod init;
 mod log;
 mod receive;
 mod send;
+mod sim;
 mod site;
 mod status;
 mod transmit;
@@ -37,6 +38,8 @@ pub(crate) enum Command {
     Status(status::Args),
     /// Print, export or verify a receiver's log.
     Log(log::Args),
+    /// Run a scenario, or random ones, on virtual time.
+    Sim(sim::Args),
 }
 
 impl Command {
@@ -53,6 +56,7 @@ impl Command {
             Self::User(args) => user::run(args),
             Self::Status(args) => status::run(args),
             Self::Log(args) => log::run(args),
+            Self::Sim(args) => sim::run(args),
         }
     }
 }

@@ -40,7 +40,8 @@ impl Connection {
             match SockRef::from(&self.socket.stream).send(&self.unsent) {
                 Ok(length) => drop(self.unsent.drain(..length)),
                 Err(error) => {
-                    return error.kind() == ErrorKind::WouldBlock && self.unsent.len() <= MAX_UNSENT;
+                    return error.kind() == ErrorKind::WouldBlock
+                        && self.unsent.len() <= MAX_UNSENT;
                 }
             }
         }
