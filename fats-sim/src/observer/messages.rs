@@ -209,9 +209,10 @@ impl Observer {
         serial: u32,
         ack: Option<&Flight>,
     ) {
-        let Some(&number) = self.messages.by_serial.get(&(site, serial)) else { return };
+        // A transmitter whose flash was stuck may use the serial again after a power cut.
+        let Some(number) = self.messages.by_serial.remove(&(site, serial)) else { return };
         let raised = &mut self.messages.raised[number];
-        raised.acknowledged.get_or_insert(time);
+        raised.acknowledged = Some(time);
         let safe_at = match self.messages.mode {
             AckMode::StoreAndForward => ack.and_then(|ack| raised.stored[ack.way.receiver]),
             AckMode::PassThrough => raised.shown.map(|(time, _)| time),

@@ -79,7 +79,10 @@ impl Dissector {
         let frame = match Frame::parse(bytes) {
             Ok(frame) => frame,
             Err(error) => {
-                return unread(format!("{error}: {}", bytes[..bytes.len().min(120)].escape_ascii()));
+                return unread(format!(
+                    "{error}: {}",
+                    bytes[..bytes.len().min(120)].escape_ascii()
+                ));
             }
         };
         let account = frame.account().and_then(|account| Account::from_bytes(account).ok());
