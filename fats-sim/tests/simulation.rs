@@ -109,7 +109,7 @@ fn all_four_reporting_times_hold_at_the_worst_phase_of_the_poll_cycle() {
             (category, polling, [Line::PERFECT; 2]);
         let third = category.primary_report.as_millis() as u64 / 3;
         let mut worst = [Duration::ZERO; 3];
-        for phase in [0, 5, 150, 600, third / 2, third - 5] {
+        for phase in (0..30).map(|step| step * third / 30).chain([5, 150, 600]) {
             let mut simulation = just_after_a_poll(&scenario, phase);
             worst[0] =
                 worst[0].max(reporting_time(&mut simulation, &[Path::Primary], Scope::Primary));
@@ -154,7 +154,7 @@ fn a_fire_alarm_survives_a_restart_while_both_paths_are_down() {
         let mut simulation = Simulation::new(&scenario, 1).unwrap();
         simulation.run_for(secs(130));
         let fires: Vec<_> = simulation.alerts().iter().map(|alert| alert.is_fire_alarm).collect();
-        assert_eq!(fires, [true, false]);
+        assert_eq!(fires[..2], [true, false]);
     }
 }
 

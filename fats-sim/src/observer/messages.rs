@@ -22,6 +22,8 @@ struct Raised {
     /// The zone of its one event.
     point: Option<String>,
     payload: Payload,
+    /// Its place among those that transmitters have taken.
+    order: u64,
     accepted: Option<Instant>,
     acknowledged: Option<Instant>,
     /// When each receiver first had it on disk.
@@ -47,6 +49,9 @@ impl std::fmt::Display for Raised {
 pub(super) struct Messages {
     mode: AckMode,
     raised: Vec<Raised>,
+    taken: u64,
+    /// What receivers have stored under each of a site's numbers, and whether that has differed.
+    numbers: HashMap<(usize, u16), (Option<i64>, bool)>,
     by_identity: HashMap<Identity, Vec<usize>>,
     by_serial: HashMap<(usize, u32), usize>,
     /// For each site, the fire messages that were accepted lately.
@@ -87,10 +92,12 @@ fn identity(message: &Message) -> Option<Identity> {
 
 impl Messages {
     pub(super) fn new(scenario: &Scenario) -> Self {
-        let (raised, by_identity, by_serial, newest, seen) = Default::default();
+        let (raised, taken, numbers, by_identity, by_serial, newest, seen) = Default::default();
         Self {
             mode: scenario.mode,
             raised,
+            taken,
+            numbers,
             by_identity,
             by_serial,
             fires: vec![Vec::new(); scenario.sites],
@@ -108,6 +115,12 @@ impl Messages {
     }
 
     pub(super) fn stored(&mut self, time: Instant, receiver: usize, message: &Message) {
+        if let Some(site) = site_of(message.account) {
+            let second = message.occurred.map(Utc::unix_seconds);
+            let (first, is_reused) =
+                self.numbers.entry((site, message.mark.number())).or_insert((second, false));
+            *is_reused |= *first != second;
+        }
         for number in self.candidates(message) {
             self.raised[number].stored[receiver].get_or_insert(time);
         }
@@ -124,7 +137,7 @@ impl Observer {
     pub(crate) fn raised(&mut self, time: Instant, site: usize, payload: &Payload) -> usize {
         let ((content, point), class, payload) =
             (content(payload), payload.class(&CodeTable::new()), payload.clone());
-        let (accepted, acknowledged, stored, shown, is_withdrawn) = Default::default();
+        let (order, accepted, acknowledged, stored, shown, is_withdrawn) = Default::default();
         self.findings.raised += 1;
         self.messages.raised.push(Raised {
             site,
@@ -133,6 +146,7 @@ impl Observer {
             content,
             point,
             payload,
+            order,
             accepted,
             acknowledged,
             stored,
@@ -143,7 +157,9 @@ impl Observer {
     }
 
     pub(crate) fn taken(&mut self, number: usize, serial: u32) {
-        let raised = &self.messages.raised[number];
+        self.messages.taken += 1;
+        let raised = &mut self.messages.raised[number];
+        raised.order = self.messages.taken;
         let identity = (raised.site, (serial % 9999) as u16 + 1, raised.content.clone());
         self.messages.by_identity.entry(identity).or_default().push(number);
         self.messages.by_serial.insert((raised.site, serial), number);
@@ -261,10 +277,11 @@ impl Observer {
         let (messages, findings) = (&mut self.messages, &mut self.findings);
         let Some(identity) = identity(message) else { return };
         let what = format!("{}'s {} (number {})", Node::Spt(identity.0), identity.2, identity.1);
-        // With a clock that is days off, it is unclear whether a copy is one, and it must be shown.
-        if !messages.seen.insert((identity, message.occurred.map(Utc::unix_seconds)))
-            && message.mark.is_dated()
-        {
+        // With a clock that is days off, or a number that a stuck flash let two messages share, it is
+        // unclear whether a copy is one, and it must be shown.
+        let is_clear = message.mark.is_dated()
+            && messages.numbers.get(&(identity.0, identity.1)).is_none_or(|seen| !seen.1);
+        if !messages.seen.insert((identity, message.occurred.map(Utc::unix_seconds))) && is_clear {
             return findings.report(time, Invariant::ShownOnce, format!("{what} was shown twice"));
         }
         let candidates = messages.candidates(message);
@@ -313,9 +330,11 @@ impl Observer {
         let (raised, newer) = (&messages.raised[number], &messages.raised[*newest]);
         // Two receivers cannot keep an order between them, so the centre must mark what comes late.
         let is_excused = is_late && newer.shown.is_some_and(|(_, other)| other != receiver);
-        if *newest > number && !is_excused && message.mark.is_dated() {
+        if newer.order > raised.order && !is_excused && message.mark.is_dated() {
             findings.report(time, Invariant::Order, format!("{raised} was shown after {newer}"));
         }
-        *newest = number.max(*newest);
+        if raised.order > newer.order {
+            *newest = number;
+        }
     }
 }

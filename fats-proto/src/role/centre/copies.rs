@@ -96,7 +96,9 @@ impl Copies {
     ) -> Verdict {
         let known = self.0.entry(message.account).or_default();
         let mut this = Known::new(message, time);
-        if known.iter().any(|other| other.records[receiver] == Some(id) && other.mark == this.mark)
+        if known
+            .iter()
+            .any(|other| other.records[receiver] == Some(id) && other.has_content_of(&this))
         {
             return Verdict::Redelivered;
         }

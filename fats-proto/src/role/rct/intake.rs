@@ -7,12 +7,13 @@ use super::{Body, Message, Rct, RctEvent, System, SystemKind};
 use crate::event::CodeTable;
 use crate::link::ts50136::Notice;
 use crate::link::{Arrival, Cause, Context, Origin, Protocol, ReceiveLink, Rejection, Ticket};
+use crate::role::AckMode;
 use crate::wire::dc09::{Decoder, Frame};
 use crate::wire::ts50136::Datagram;
 use crate::{Account, Now};
 
 /// How many copies of a message are answered when it is released: the first and the latest ones.
-const MAX_COPIES: usize = 4;
+const MAX_COPIES: usize = 16;
 
 /// A message that is not acknowledged yet, and who waits for the answer.
 #[derive(Debug)]
@@ -20,6 +21,8 @@ pub(super) struct Pending {
     pub(super) protocol: Protocol,
     pub(super) first: (Option<Origin>, Ticket),
     pub(super) copies: Vec<(Origin, Ticket)>,
+    /// Replies to the frames that followed it in one read, which keep their place behind its ACK.
+    followers: Vec<u8>,
 }
 
 /// An [`Arrival`] that no longer borrows from its link.
@@ -46,6 +49,7 @@ impl Rct {
     /// Takes one datagram, in either protocol.
     pub fn handle_datagram(&mut self, now: Now, origin: Origin, bytes: &[u8]) {
         self.watch_clock(now);
+        self.last_in_read = None;
         let is_foreign = || {
             Datagram::handle_of(bytes).is_ok()
                 && Frame::parse(bytes).is_err_and(|e| e.word() == "not-dc09")
@@ -65,6 +69,7 @@ impl Rct {
     /// Takes the next bytes of a DC-09 stream, which `origin` names.
     pub fn handle_stream(&mut self, now: Now, origin: Origin, bytes: &[u8]) {
         self.watch_clock(now);
+        self.last_in_read = None;
         let mut decoder = self
             .streams
             .remove(&origin)
@@ -83,6 +88,7 @@ impl Rct {
     /// or up to a frame's length of memory stays in use.
     pub fn handle_stream_end(&mut self, now: Now, origin: Origin) {
         if let Some(mut decoder) = self.streams.remove(&origin) {
+            self.last_in_read = None;
             decoder.finish();
             self.drain_decoder(now, origin, &mut decoder);
         }
@@ -117,7 +123,12 @@ impl Rct {
         protocol: Protocol,
         taken: Result<Taken, Rejection>,
     ) {
-        self.replies.close(origin);
+        // In pass-through a poll's reply cannot wait, or a slow centre would look like a dead path.
+        let leader = self.last_in_read.filter(|_| self.config.mode == AckMode::StoreAndForward);
+        match leader.and_then(|id| self.pending.get_mut(&id)) {
+            Some(leader) => self.replies.divert(&mut leader.followers),
+            None => self.replies.close(origin),
+        }
         let account = match taken {
             Err(rejection) => return self.complain(now, origin, rejection),
             Ok(Taken::Nothing) => return,
@@ -125,7 +136,6 @@ impl Rct {
             Ok(Taken::Copy(ticket)) => {
                 let id = self.pending_ids.get(&(protocol, ticket.message()));
                 if let Some(Pending { copies, .. }) = id.and_then(|id| self.pending.get_mut(id)) {
-                    copies.retain(|(other, _)| *other != origin);
                     copies.drain(..copies.len().saturating_sub(MAX_COPIES - 2));
                     copies.push((origin, ticket));
                 }
@@ -135,6 +145,7 @@ impl Rct {
                 self.counters.messages += 1;
                 let id = self.append(now, Body::Message(message), true);
                 self.hold(id, protocol, Some(origin), ticket);
+                self.last_in_read = Some(id);
                 ticket.account()
             }
             Ok(Taken::Message(_, ticket)) => {
@@ -162,12 +173,23 @@ impl Rct {
         ticket: Ticket,
     ) {
         self.pending_ids.insert((protocol, ticket.message()), id);
-        self.pending.insert(id, Pending { protocol, first: (origin, ticket), copies: Vec::new() });
+        self.pending.insert(
+            id,
+            Pending {
+                protocol,
+                first: (origin, ticket),
+                copies: Vec::new(),
+                followers: Vec::new(),
+            },
+        );
     }
 
     /// Answers everyone who waits for the message in this record.
     pub(super) fn release(&mut self, now: Now, id: u64, answer: Answer) {
-        let Some(Pending { protocol, first, copies }) = self.pending.remove(&id) else { return };
+        let Some(Pending { protocol, first, copies, mut followers }) = self.pending.remove(&id)
+        else {
+            return;
+        };
         self.pending_ids.remove(&(protocol, first.1.message()));
         // Where a site sent a DC-09 message again on one connection, each copy gets its own ACK.
         for (origin, ticket) in [first]
@@ -186,7 +208,13 @@ impl Rct {
                 (Answer::Refuse, Protocol::Ts50136) => self.ts50136.refuse(&mut cx, &ticket, reply),
                 (Answer::Ignore, _) => self.forget(protocol, &ticket),
             }
-            origin.inspect(|&origin| self.replies.close(origin));
+            if let Some(origin) = origin {
+                self.replies.close(origin);
+                for reply in Frame::all(&core::mem::take(&mut followers)).flatten() {
+                    self.replies.open().extend_from_slice(reply.as_bytes());
+                    self.replies.close(origin);
+                }
+            }
         }
         self.drain_ts50136(now);
     }

@@ -96,6 +96,8 @@ pub struct Rct {
     ts50136: ts50136::Receiver,
     streams: HashMap<Origin, Decoder>,
     spare_decoder: Decoder,
+    /// The latest new message among the bytes that are being read.
+    last_in_read: Option<u64>,
     sites: Sites,
     changes: Vec<sites::Change>,
     last_id: u64,
@@ -125,6 +127,7 @@ impl Rct {
             ts50136: ts50136::Receiver::new(config.ts50136.clone())?,
             streams: HashMap::new(),
             spare_decoder: Decoder::new(),
+            last_in_read: None,
             sites: Sites::new(config.hold_single_path),
             changes: Vec::new(),
             last_id: 0,

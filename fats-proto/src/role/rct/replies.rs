@@ -26,8 +26,17 @@ impl Replies {
         &mut self.buffer
     }
 
+    /// Moves the open reply to `elsewhere`, instead of closing it.
+    pub(super) fn divert(&mut self, elsewhere: &mut Vec<u8>) {
+        elsewhere.extend(self.buffer.drain(self.start()..));
+    }
+
+    fn start(&self) -> usize {
+        self.queue.back().map_or(self.taken, |&(_, end)| end)
+    }
+
     pub(super) fn close(&mut self, origin: Origin) {
-        let start = self.queue.back().map_or(self.taken, |&(_, end)| end);
+        let start = self.start();
         if self.buffer.len() - self.taken > MAX_BYTES {
             self.buffer.truncate(start);
         } else if self.buffer.len() > start {

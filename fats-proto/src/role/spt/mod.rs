@@ -126,7 +126,7 @@ impl Spt {
         now: Now,
         mut config: SptConfig,
         mut recovery: Recovery,
-        rng: impl CryptoRng + Send + 'static,
+        mut rng: impl CryptoRng + Send + 'static,
     ) -> Result<Self, ConfigError> {
         config.check()?;
         let mut routes = Routes::new(now.instant, &config, &recovery)?;
@@ -161,6 +161,11 @@ impl Spt {
                 state.count(&message, &config);
             }
             queue.insert(now.instant, place, message, None);
+        }
+        // Serials may have been sent that a stuck store never counted. A late ACK of one of those
+        // must not pass for the ACK of a new message.
+        if recovery.newest_entry.is_some() {
+            state.next_serial = state.next_serial.wrapping_add(64 + rng.next_u32() % 256);
         }
         let signals = Signals::new(state.signals);
         routes.resume(now.instant, &signals);
