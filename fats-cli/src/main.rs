@@ -4,6 +4,7 @@ mod args;
 mod commands;
 mod lines;
 mod output;
+mod reports;
 mod service;
 
 use std::process::ExitCode;
