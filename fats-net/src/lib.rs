@@ -25,10 +25,13 @@
 //! ```
 
 pub mod admin;
+pub mod capture;
 mod centre;
 mod channel;
 mod clock;
 pub mod config;
+#[cfg(feature = "dtls")]
+pub mod dtls;
 mod endpoint;
 mod error;
 mod files;

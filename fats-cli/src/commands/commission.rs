@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use anyhow::Context;
+use anyhow::{Context, Result};
 use fats_net::{Endpoint, Identity, config};
 use fats_proto::Account;
+use fats_proto::link::ts50136::TransmitterConfig;
 use fats_proto::wire::ts50136::DeviceId;
 
 use crate::args::DialectArgs;
@@ -28,6 +29,9 @@ pub(crate) struct Args {
     device_id: Option<DeviceId>,
     #[command(flatten)]
     dialect: DialectArgs,
+    #[cfg(feature = "dtls")]
+    #[command(flatten)]
+    trust: super::dtls::TrustArgs,
 }
 
 #[derive(clap::Args)]
@@ -39,9 +43,19 @@ struct Proof {
     /// A file that holds the secret.
     #[arg(long, value_name = "FILE")]
     secret_file: Option<PathBuf>,
+    /// Use a certificate instead, at the address where `fats site accept` waits.
+    #[cfg(feature = "dtls")]
+    #[arg(long, value_name = "HOST:PORT", value_parser = super::dtls::address)]
+    dtls: Option<std::net::SocketAddr>,
 }
 
 pub(crate) async fn run(args: Args) -> Outcome {
+    #[cfg(feature = "dtls")]
+    if let Some(rct) = args.proof.dtls {
+        let (mut identity, link) = args.open()?;
+        args.trust.commission(&mut identity, link, rct, &args.to).await?;
+        return args.report(&identity);
+    }
     let secret = match (&args.proof.secret_file, &args.proof.secret) {
         (Some(path), _) => config::read_secret(path)?,
         (None, text) => text
@@ -50,9 +64,7 @@ pub(crate) async fn run(args: Args) -> Outcome {
             .parse()
             .map_err(|error| usage(format_args!("--secret: {error}")))?,
     };
-    let mut identity = Identity::open_or_create(&args.identity, args.account, args.device_id)?;
-    let mut link = identity.link_config();
-    link.dialect = args.dialect.read()?;
+    let (mut identity, link) = args.open()?;
     let failed = || {
         format!(
             "cannot commission at {}: a receiver is silent if the secret is not its own, or was used before",
@@ -60,10 +72,23 @@ pub(crate) async fn run(args: Args) -> Outcome {
         )
     };
     identity.commission(link, secret, args.to.clone()).await.with_context(failed)?;
-    output::line(format_args!(
-        "device {} is commissioned; its keys are in {}",
-        identity.device_id(),
-        args.identity.display()
-    ))?;
-    verdict(true)
+    args.report(&identity)
+}
+
+impl Args {
+    fn open(&self) -> Result<(Identity, TransmitterConfig)> {
+        let identity = Identity::open_or_create(&self.identity, self.account, self.device_id)?;
+        let mut link = identity.link_config();
+        link.dialect = self.dialect.read()?;
+        Ok((identity, link))
+    }
+
+    fn report(&self, identity: &Identity) -> Outcome {
+        output::line(format_args!(
+            "device {} is commissioned; its keys are in {}",
+            identity.device_id(),
+            self.identity.display()
+        ))?;
+        verdict(true)
+    }
 }

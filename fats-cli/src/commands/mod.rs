@@ -1,7 +1,10 @@
 //! One module for each command.
 
 mod commission;
+mod decode;
 mod demo;
+#[cfg(feature = "dtls")]
+mod dtls;
 mod init;
 mod log;
 mod receive;
@@ -17,6 +20,8 @@ use crate::output::Outcome;
 pub(crate) enum Command {
     /// Show alarms crossing loopback to two receivers, with one path cut on the way.
     Demo(demo::Args),
+    /// Explain frames from raw bytes, hex dumps, logs or packet captures.
+    Decode(decode::Args),
     /// Send one message or poll, and wait for its acknowledgement.
     Send(send::Args),
     /// Run a receiver: store each message, then acknowledge it.
@@ -43,6 +48,7 @@ impl Command {
     pub(crate) async fn run(self) -> Outcome {
         match self {
             Self::Demo(args) => demo::run(args).await,
+            Self::Decode(args) => decode::run(args),
             Self::Send(args) => send::run(args).await,
             Self::Receive(args) => receive::run(args).await,
             Self::Transmit(args) => transmit::run(args).await,

@@ -46,6 +46,14 @@ enum Action {
         #[arg(long, value_name = "FILE")]
         secret_file: Option<PathBuf>,
     },
+    /// Add a TS 50136-9 site, by waiting for its device to commission with a certificate.
+    #[cfg(feature = "dtls")]
+    Accept {
+        #[command(flatten)]
+        site: SiteArgs,
+        #[command(flatten)]
+        dtls: super::dtls::AcceptArgs,
+    },
     /// Add or replace DC-09 sites from a CSV file: all of them, or none.
     ///
     /// The columns are account, and any of name, key_hex or key_text, category, paths and clock_offset.
@@ -157,6 +165,11 @@ pub(crate) fn run(args: Args) -> Outcome {
                 "Take the secret to site {} by a safe way. It works once, and is not shown again.",
                 site.account
             ));
+        }
+        #[cfg(feature = "dtls")]
+        Action::Accept { site, dtls } => {
+            let supervision = site.supervision(&mut folder)?;
+            dtls.accept(&mut folder.admin, site.account, &site.name, supervision)?;
         }
         Action::Import { file, code_page } => {
             let mut options = ImportOptions::default();

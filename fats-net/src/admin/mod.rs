@@ -4,6 +4,8 @@
 //! login and the right that table 3 gives, and every change is logged with its user. That guards the
 //! commands: someone who can write the files themselves is beyond it, and shows only in the chain.
 
+#[cfg(feature = "dtls")]
+mod accept;
 mod import;
 mod status;
 
