@@ -44,7 +44,11 @@ fn piece(bytes: &[u8], ended: bool) -> Option<Piece<'_>> {
     let mut from = 1;
     if let Some(rest) = bytes.strip_prefix(b"\n") {
         if let Some((body, length)) = line::lead(rest) {
-            if let Ok(frame) = Frame::parse(&bytes[..bytes.len().min(MAX_FRAME_LEN)]) {
+            // Stopping at the next frame keeps a file of broken ones from being read many times.
+            let most = bytes.len().min(MAX_FRAME_LEN);
+            let is_next =
+                |&at: &usize| bytes[at] == b'\n' && line::lead(&bytes[at + 1..]).is_some();
+            if let Ok(frame) = Frame::parse(&bytes[..(body..most).find(is_next).unwrap_or(most)]) {
                 return Some(Piece::Frame(frame));
             }
             // A binary CRC or a label may hold a line end.
@@ -80,7 +84,8 @@ impl Reader {
     fn take(&mut self, bytes: &[u8], ended: bool, sink: &mut Sink<'_>) -> io::Result<usize> {
         let mut used = 0;
         while let Some(piece) = piece(&bytes[used..], ended).filter(|_| !self.dump.is_too_long()) {
-            self.lines += u64::from(bytes[used] == b'\n');
+            // Each piece follows an LF or a lone CR, but the NUL after a frame is not a line.
+            self.lines += u64::from(bytes[used] != 0);
             let place = self.within.unwrap_or(Place { line: Some(self.lines), ..Place::default() });
             used += match piece {
                 Piece::Frame(frame) => {

@@ -24,6 +24,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 const LINGER: Duration = RETRY.saturating_mul(4);
 
 type Cookie = [u8; 16];
+type OnFailure = dyn Fn(SocketAddr, &io::Error) + Send;
 
 /// The SPT that commissioned.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -51,7 +52,7 @@ pub struct Acceptor {
     cookie: Index<Ssl, Cookie>,
     blank: Receiver,
     timeout: Duration,
-    on_failure: Box<dyn Fn(SocketAddr, &io::Error) + Send>,
+    on_failure: Box<OnFailure>,
 }
 
 struct Peer<'a> {
