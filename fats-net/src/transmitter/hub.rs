@@ -80,7 +80,7 @@ impl Hub {
         while let Some(event) = state.spt.poll_event() {
             match event {
                 SptEvent::AcknowledgePanel(serial) => {
-                    drop(state.waiting.remove(&serial).map(|waiting| waiting.send(serial)))
+                    let _ = state.waiting.remove(&serial).map(|waiting| waiting.send(serial));
                 }
                 SptEvent::ReadBack(slot) => state.read_back = Some(slot),
                 _ => {}
