@@ -56,16 +56,22 @@ pub(crate) fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> io::Result<()> {
-    let printable = |row: [String; N]| row.map(|cell| Printable(&cell).to_string());
-    let rows: Vec<_> =
-        [header.map(String::from)].into_iter().chain(rows.into_iter().map(printable)).collect();
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
-    });
+    columns(&header.map(String::from), rows.into_iter().map(Vec::from))
+}
+
+/// The same, for rows whose length is not known beforehand.
+pub(crate) fn columns(
+    header: &[String],
+    rows: impl Iterator<Item = Vec<String>>,
+) -> io::Result<()> {
+    let printable = |row: Vec<String>| row.iter().map(|cell| Printable(cell).to_string()).collect();
+    let rows: Vec<Vec<_>> = [header.to_vec()].into_iter().chain(rows.map(printable)).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: Vec<_> = (0..header.len()).filter_map(width).collect();
     let mut out = io::BufWriter::new(io::stdout().lock());
     for row in &rows {
         let cells: Vec<_> =
-            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+            row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
         writeln!(out, "{}", cells.join("  ").trim_end())?;
     }
     out.flush()
@@ -75,7 +81,7 @@ pub(crate) fn table<const N: usize>(
 pub(crate) struct Csv(csv::Writer<io::Stdout>);
 
 impl Csv {
-    pub(crate) fn new(header: &[&str]) -> io::Result<Self> {
+    pub(crate) fn new(header: &[impl AsRef<str>]) -> io::Result<Self> {
         let mut csv = Self(csv::Writer::from_writer(io::stdout()));
         csv.row(header).map(|()| csv)
     }

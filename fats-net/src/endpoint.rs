@@ -60,6 +60,16 @@ impl Endpoint {
         Ok(addresses)
     }
 
+    #[cfg(feature = "conform")]
+    pub(crate) fn resolve_blocking(&self) -> Result<SocketAddr, Error> {
+        let found = std::net::ToSocketAddrs::to_socket_addrs(&self.authority)
+            .map(|all| all.min_by_key(SocketAddr::is_ipv6));
+        found
+            .ok()
+            .flatten()
+            .ok_or_else(|| Error::invalid(format_args!("the host of {self} is not known")))
+    }
+
     pub(crate) fn local_for(&self, remote: SocketAddr) -> SocketAddr {
         let any = if remote.is_ipv4() { IpAddr::from([0; 4]) } else { IpAddr::from([0; 16]) };
         SocketAddr::new(self.local.unwrap_or(any), 0)

@@ -30,6 +30,8 @@ mod centre;
 mod channel;
 mod clock;
 pub mod config;
+#[cfg(feature = "conform")]
+pub mod conform;
 #[cfg(feature = "dtls")]
 pub mod dtls;
 mod endpoint;

@@ -24,8 +24,9 @@
 //! ```
 //!
 //! A [`Panel`] puts a product's own logic behind a simulated transmitter, and [`report`] writes what
-//! happened as HTML, JUnit XML and pcapng.
+//! happened as HTML, JUnit XML and pcapng. [`conform`] runs the standards' test procedures.
 
+pub mod conform;
 mod observer;
 mod outcome;
 pub mod report;

@@ -1,6 +1,7 @@
 //! One module for each command.
 
 mod commission;
+mod conform;
 mod decode;
 mod demo;
 #[cfg(feature = "dtls")]
@@ -8,6 +9,7 @@ mod dtls;
 mod init;
 mod log;
 mod receive;
+mod report;
 mod send;
 mod sim;
 mod site;
@@ -45,6 +47,10 @@ pub(crate) enum Command {
     Log(log::Args),
     /// Run a scenario, or random ones, on virtual time.
     Sim(sim::Args),
+    /// Run the standards' test procedures against a device.
+    Conform(conform::Args),
+    /// Give a receiver's transmission times and availability against the category.
+    Report(report::Args),
 }
 
 impl Command {
@@ -63,6 +69,8 @@ impl Command {
             Self::Status(args) => status::run(args),
             Self::Log(args) => log::run(args),
             Self::Sim(args) => sim::run(args),
+            Self::Conform(args) => conform::run(args).await,
+            Self::Report(args) => report::run(args),
         }
     }
 }

@@ -6,6 +6,8 @@
 mod figures;
 mod log;
 mod query;
+#[cfg(feature = "conform")]
+mod report;
 mod sites;
 mod slots;
 

@@ -4,9 +4,10 @@ use std::collections::{HashMap, VecDeque};
 
 use fats_proto::event::CodeTable;
 use fats_proto::inspect::{Dc09View, Line, Ts50136View};
-use fats_proto::link::ts50136::Credentials;
+use fats_proto::link::ts50136::{Credentials, Enrolment};
 use fats_proto::role::spt::Receiver;
 use fats_proto::wire::dc09::Frame;
+use fats_proto::wire::surgard;
 use fats_proto::wire::ts50136::{
     Datagram, DeviceId, Dialect, Handle, HashKind, Message, Params, Sealing,
 };
@@ -67,6 +68,20 @@ impl Dissector {
         }
     }
 
+    pub(crate) fn learn_enrolment(&mut self, enrolment: &Enrolment) {
+        let handles = [enrolment.handle()].into_iter().chain(enrolment.secret_handle());
+        self.handles.extend(handles.map(|handle| (handle, self.devices.len())));
+        let ids = [DeviceId::default(), enrolment.rct_id()]
+            .into_iter()
+            .chain(enrolment.spt_id())
+            .collect();
+        self.devices.push(Device {
+            lasting: enrolment.keys().cloned().collect(),
+            ids,
+            ..Device::default()
+        });
+    }
+
     pub(super) fn dissect(&mut self, bytes: &[u8]) -> Dissection {
         let unread = |summary: String| Dissection { summary, lines: Vec::new(), is_routine: false };
         if let Some(&device) =
@@ -75,6 +90,13 @@ impl Dissector {
             return self
                 .datagram(device, bytes)
                 .unwrap_or_else(|| unread("TS 50136-9, not authentic under any known key".into()));
+        }
+        if bytes.ends_with(&[surgard::END]) || bytes == [surgard::ACK] {
+            let is_routine = bytes == surgard::HEARTBEAT || bytes == [surgard::ACK];
+            return Dissection {
+                is_routine,
+                ..unread(format!("Sur-Gard {}", bytes[..bytes.len().min(200)].escape_ascii()))
+            };
         }
         let frame = match Frame::parse(bytes) {
             Ok(frame) => frame,

@@ -159,6 +159,17 @@ impl Enrolment {
         self.0.spt
     }
 
+    /// The RCT's ID.
+    pub fn rct_id(&self) -> DeviceId {
+        self.0.rct
+    }
+
+    /// The master key, and the secret's key until that is void.
+    pub fn keys(&self) -> impl Iterator<Item = &Key> {
+        let invited = self.0.invitation.iter().filter_map(|invitation| invitation.key.as_ref());
+        [&self.0.key].into_iter().chain(invited).map(|key| &key.0)
+    }
+
     /// The enrolment as versioned bytes, keys included.
     pub fn to_bytes(&self) -> Zeroizing<Vec<u8>> {
         Zeroizing::new(stored::encode(&self.0))
