@@ -106,15 +106,14 @@ impl Common {
         files.write(&report)?;
         let [passed, failed, skipped] =
             [Verdict::Pass, Verdict::Fail, Verdict::Skipped].map(|verdict| report.count(verdict));
-        match json {
-            true => output::json(
+        let printed = if json {
+            output::json(
                 &json!({"kind": "summary", "passed": passed, "failed": failed, "skipped": skipped}),
-            )?,
-            false => {
-                output::line(format_args!("{passed} passed, {failed} failed, {skipped} skipped"))?
-            }
-        }
-        verdict(report.passed())
+            )
+        } else {
+            output::line(format_args!("{passed} passed, {failed} failed, {skipped} skipped"))
+        };
+        output::verdict_after(printed, report.passed())
     }
 }
 

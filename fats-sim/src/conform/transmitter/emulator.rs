@@ -135,7 +135,8 @@ impl Rct<'_> {
         let mut reply = Vec::new();
         match self.links[0] {
             Link::Dc09(_) => {
-                drop(Draft::nak(NakStyle::default(), self.own_now().utc).write(&mut reply))
+                let nak = Draft::nak(NakStyle::default(), self.own_now().utc);
+                nak.write(&mut reply).expect("a NAK has no text that could be refused");
             }
             Link::Ts50136(_) => reply = self.refusal(alarm),
         }
