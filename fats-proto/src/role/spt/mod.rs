@@ -311,7 +311,9 @@ impl Spt {
             .take(24)
             .map(|&byte| char::from(if byte.is_ascii() { byte } else { b'?' }));
         self.note(now, LogKind::Message, true, serial, &summary.collect::<alloc::string::String>());
-        let message = Queued { serial, class, raises, from_panel, point, occurred, payload };
+        let signals = self.signals.reported;
+        let message =
+            Queued { serial, class, raises, from_panel, point, signals, occurred, payload };
         self.state.count(&message, &self.config);
         self.persistence.touch(Single::State);
         self.queue.insert(
@@ -362,6 +364,7 @@ impl Spt {
 impl State {
     fn count(&mut self, message: &Queued, config: &SptConfig) {
         (self.next_serial, self.last_stamp) = (message.serial.wrapping_add(1), message.occurred);
+        self.signals = message.signals;
         if message.from_panel {
             self.standing.apply(&message.payload, &config.codes);
         }

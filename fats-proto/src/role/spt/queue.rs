@@ -18,6 +18,8 @@ pub(super) struct Queued {
     pub(super) raises: bool,
     pub(super) from_panel: bool,
     pub(super) point: u16,
+    /// The SPT's own conditions as the messages up to this one report them.
+    pub(super) signals: u64,
     pub(super) occurred: Utc,
     pub(super) payload: Payload,
 }

@@ -153,10 +153,13 @@ impl Spt {
                     event.to_payload(self.config.format).ok().map(|p| (event.class, p))
                 }) {
                     Some((class, _)) if !self.queue.has_room_for(class) => continue,
-                    Some((_, payload)) => drop(self.enqueue(now, payload, false)),
-                    None => {}
+                    message => {
+                        self.signals.mark_queued(signal);
+                        if let Some((_, payload)) = message {
+                            self.enqueue(now, payload, false);
+                        }
+                    }
                 }
-                self.signals.mark_queued(signal);
             }
         }
     }
