@@ -90,6 +90,9 @@ pub struct LogReport {
     pub first_break: Option<Break>,
 }
 
+/// An encoded entry with its seal.
+pub(super) type Sealed = (Seal, Vec<u8>);
+
 /// The newest stored entry, and when its run of identical entries began.
 struct Run {
     entry: LogEntry,
@@ -104,11 +107,18 @@ pub(super) struct Log {
     unwritten: VecDeque<LogEntry>,
     max_unwritten: usize,
     run: Option<Run>,
+    /// An entry to put back, whose slot a power cut has spoilt.
+    repair: Option<Sealed>,
 }
 
 impl Log {
-    pub(super) fn new(chain: Chain, capacity: u16, max_unwritten: usize) -> Self {
-        Self { chain, capacity, unwritten: VecDeque::new(), max_unwritten, run: None }
+    pub(super) fn new(
+        chain: Chain,
+        capacity: u16,
+        max_unwritten: usize,
+        repair: Option<Sealed>,
+    ) -> Self {
+        Self { chain, capacity, unwritten: VecDeque::new(), max_unwritten, run: None, repair }
     }
 
     pub(super) fn push(&mut self, entry: LogEntry) {
@@ -121,7 +131,18 @@ impl Log {
         self.chain.end()
     }
 
+    /// The newest entry, if the next one may be merged into it.
+    pub(super) fn tail(&self) -> Option<Sealed> {
+        let run = self.run.as_ref().filter(|run| run.entry.count > 1)?;
+        Some((run.seal, stored::encode(&run.entry)))
+    }
+
     pub(super) fn next_write(&mut self) -> Option<(Slot, Vec<u8>)> {
+        let sealed = self.repair.take().or_else(|| self.seal_next())?;
+        Some((Slot::log((sealed.0.index % self.slots()) as u16), storage::pack(&sealed)))
+    }
+
+    fn seal_next(&mut self) -> Option<Sealed> {
         let mut entry = self.unwritten.pop_front()?;
         let run = self
             .run
@@ -134,7 +155,7 @@ impl Log {
             _ => self.chain.append(&body),
         };
         self.run = Some(Run { began: run.map_or(entry.time, |run| run.began), entry, seal });
-        Some((Slot::log((seal.index % self.slots()) as u16), storage::pack(&(seal, body))))
+        Some((seal, body))
     }
 
     /// One more than the capacity, so that a write that is cut short spoils only an expired entry.
@@ -148,7 +169,7 @@ impl Log {
         end: &Anchor,
     ) -> LogReport {
         let unpacked = records.into_iter().filter(|(slot, _)| slot.is_log());
-        let mut sealed: Vec<(Seal, Vec<u8>)> =
+        let mut sealed: Vec<Sealed> =
             unpacked.filter_map(|(_, bytes)| storage::unpack(bytes.as_ref()).ok()).collect();
         sealed.sort_by_key(|(seal, _)| seal.index);
         let newest = sealed.last().map_or(0, |(seal, _)| seal.index.saturating_add(1));

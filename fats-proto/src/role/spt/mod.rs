@@ -141,13 +141,18 @@ impl Spt {
             signals: 0,
             standing: Default::default(),
             log_end: chain.end(),
+            log_tail: None,
         };
         // A log without its state has lost the proof of where it ends.
         let lost_state =
             recovery.state.is_none() && recovery.newest_entry.is_some_and(|seal| seal.index > 64);
         let mut state = recovery.state.take().unwrap_or(blank);
         let log_is_suspect = lost_state || !chain.is_end(&state.log_end);
-        recovery.newest_entry.inspect(|newest| chain.resume_after(newest));
+        let repair = state.log_tail.take().filter(|(tail, _)| {
+            recovery.newest_entry.is_some_and(|newest| newest.index < tail.index)
+        });
+        let newest = repair.as_ref().map(|(tail, _)| *tail).or(recovery.newest_entry);
+        newest.inspect(|newest| chain.resume_after(newest));
         if !log_is_suspect {
             chain.resume_at(&state.log_end);
         }
@@ -172,7 +177,12 @@ impl Spt {
         let mut spt = Self {
             rng: Box::new(rng),
             last_now: now.instant,
-            log: Log::new(chain, config.log_capacity, 2 * usize::from(config.queue_capacity) + 32),
+            log: Log::new(
+                chain,
+                config.log_capacity,
+                2 * usize::from(config.queue_capacity) + 32,
+                repair,
+            ),
             status: Status::new(now.instant, &config),
             persistence: Persistence::new(now.instant, recovery.turns),
             site_data: recovery.site_data,

@@ -154,6 +154,7 @@ impl Spt {
         }
         state.is_dirty.then(|| {
             (self.state.signals, self.state.log_end) = (self.signals.reported, self.log.end());
+            self.state.log_tail = self.log.tail();
             state.next(Single::State, &self.state)
         })
     }

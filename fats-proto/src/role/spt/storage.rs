@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use super::indications::Standing;
+use super::log::Sealed;
 use super::queue::Queued;
 use crate::role::WriteId;
 use crate::role::access::Access;
@@ -154,6 +155,8 @@ pub(super) struct State {
     pub(super) signals: u64,
     pub(super) standing: Standing,
     pub(super) log_end: Anchor,
+    /// A copy of the newest log entry while merging rewrites it, as a cut may spoil its slot.
+    pub(super) log_tail: Option<Sealed>,
 }
 
 /// A vendor's own settings for the site (5.2.1.11).
@@ -231,7 +234,7 @@ impl Recovery {
             FIRST_QUEUE..FIRST_LOG => {
                 unpack(bytes).map(|queued| self.queue.push((slot.0 - FIRST_QUEUE, queued)))
             }
-            FIRST_LOG.. => unpack::<(Seal, Vec<u8>)>(bytes).map(|(seal, _)| {
+            FIRST_LOG.. => unpack::<Sealed>(bytes).map(|(seal, _)| {
                 self.newest_entry =
                     self.newest_entry.filter(|newest| newest.index > seal.index).or(Some(seal));
             }),
