@@ -29,10 +29,7 @@ impl Spt {
     ) -> Result<(), AccessError> {
         let was_blocked = self.config.access.has_default_key();
         self.config.access.change_key(now, session, key, &mut *self.rng)?;
-        if was_blocked {
-            self.routes.restart(now.instant);
-        }
-        self.changed_users(now, session)
+        self.changed_users(now, session, was_blocked)
     }
 
     /// Lets the next level up log in until `until`.
@@ -44,7 +41,7 @@ impl Spt {
         until: Utc,
     ) -> Result<(), AccessError> {
         self.config.access.authorise(now, session, level, until)?;
-        self.changed_users(now, session)
+        self.changed_users(now, session, false)
     }
 
     /// Adds or replaces a user, or with `None` removes one. There is room for 8.
@@ -57,11 +54,12 @@ impl Spt {
     ) -> Result<(), AccessError> {
         let access = &mut self.config.access;
         access.check(now, session, Right::ManageUsers)?;
+        let was_blocked = access.has_default_key();
         match user {
             Some((level, key)) => access.set_user(name, level, key, &mut *self.rng)?,
             None => access.remove_user(name)?,
         }
-        self.changed_users(now, session)
+        self.changed_users(now, session, was_blocked)
     }
 
     /// The vendor's settings for the site, if any were stored.
@@ -125,7 +123,15 @@ impl Spt {
         Ok(self.log.read(slots, &self.log.end()))
     }
 
-    fn changed_users(&mut self, now: Now, session: &Session) -> Result<(), AccessError> {
+    fn changed_users(
+        &mut self,
+        now: Now,
+        session: &Session,
+        was_blocked: bool,
+    ) -> Result<(), AccessError> {
+        if was_blocked {
+            self.routes.restart(now.instant);
+        }
         self.persistence.touch(Single::Access);
         self.note(now, LogKind::Configuration, true, 0, session.user());
         self.advance(now);

@@ -349,6 +349,8 @@ impl Spt {
     }
 
     fn note(&mut self, now: Now, kind: LogKind, active: bool, subject: u32, text: &str) {
+        // The write that follows is timed from here, even if nothing else has happened for long.
+        self.last_now = now.instant;
         self.log.push(LogEntry {
             time: now.utc,
             kind,

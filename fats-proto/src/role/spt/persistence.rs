@@ -117,12 +117,13 @@ impl Spt {
         };
         let turn = &mut persistence.turns[Single::SiteData as usize];
         // A change since the question makes the answer meaningless.
-        if !turn.is_dirty && persistence.confirmed == persistence.issued {
+        let is_settled = !turn.is_dirty && persistence.confirmed == persistence.issued;
+        if is_settled {
             persistence.site_data_is_bad =
                 !site_data.is_intact() || turn.current(site_data) != bytes;
             turn.is_dirty = persistence.site_data_is_bad && site_data.is_intact();
         }
-        if persistence.site_data_is_bad {
+        if persistence.site_data_is_bad || !is_settled {
             persistence.next_check = now.instant + STALL + STALL;
         }
         self.advance(now);
