@@ -233,7 +233,10 @@ impl Rct {
         {
             self.events.push(RctEvent::Rejected { origin, rejection, suppressed });
         }
-        if let Some(kind) = self.complaints.fault(now.instant, &rejection) {
+        // Anyone can cause these faults, so they must not use up the room for messages.
+        if self.has_room_for_supervision()
+            && let Some(kind) = self.complaints.fault(now.instant, &rejection)
+        {
             self.log(
                 now,
                 System {
