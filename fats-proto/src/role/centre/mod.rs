@@ -28,6 +28,8 @@ const MAX_RECEIVERS: usize = 4;
 /// I.6 allows 10 s.
 const LINK_TIMEOUT: Duration = Duration::from_secs(9);
 const MAX_UNSTORED: usize = 16_384;
+/// Well above the 64 records of a class that a receiver has under way by default.
+const RECENT_REPORTS: usize = 1024;
 
 /// A centre's settings.
 #[derive(Debug, Clone)]
@@ -63,7 +65,7 @@ pub enum CentreEvent {
     NearlyFull(bool),
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 struct Link {
     /// When it counts as dead. There is none while it does.
     deadline: Option<Instant>,
@@ -71,8 +73,8 @@ struct Link {
     able_since: Option<Instant>,
     store_failed: bool,
     is_shown_down: bool,
-    /// The last of its own reports, which comes again if our acknowledgement is lost.
-    last_system: Option<(u64, crate::Utc)>,
+    /// The latest of its own reports, which come again if our acknowledgements are lost or late.
+    recent_reports: VecDeque<(u64, crate::Utc)>,
 }
 
 #[derive(Debug)]
@@ -121,7 +123,7 @@ impl Centre {
             able_since: None,
             store_failed: false,
             is_shown_down: false,
-            last_system: None,
+            recent_reports: VecDeque::new(),
         };
         Ok(Self {
             config,
@@ -285,10 +287,13 @@ impl Centre {
             }
             Body::System(system) => {
                 let link = &mut self.links[receiver];
-                let key = Some((record.id, record.time));
-                if core::mem::replace(&mut link.last_system, key) == key {
+                let key = (record.id, record.time);
+                if link.recent_reports.contains(&key) {
                     return None;
+                } else if link.recent_reports.len() == RECENT_REPORTS {
+                    link.recent_reports.pop_front();
                 }
+                link.recent_reports.push_back(key);
                 if matches!(system.kind, SystemKind::Start | SystemKind::Store) {
                     (link.store_failed, link.able_since) = (system.fault, Some(now.instant));
                     self.votes.forget_proofs(receiver);
