@@ -58,7 +58,8 @@ impl Link {
     fn new(settings: &Receiver) -> Result<Self, ScenarioError> {
         Ok(match settings.clone() {
             Receiver::Dc09(mut config) => {
-                (config.timeout, config.send_occurred) = (secs(5), false);
+                // How long to keep trying is each procedure's own choice.
+                (config.timeout, config.attempts, config.send_occurred) = (secs(5), 30, false);
                 Self::Dc09(
                     link::dc09::Transmitter::new(config)
                         .map_err(fats_proto::role::ConfigError::from)?

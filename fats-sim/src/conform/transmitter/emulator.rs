@@ -157,6 +157,9 @@ impl Rct<'_> {
 fn halt(bench: &mut Rct<'_>) -> Step {
     bench.online()?;
     Path::ALL.iter().for_each(|&path| bench.cut(path, true));
+    // A halt that fell between two polls would test nothing.
+    let (before, patience) = (bench.unheard, bench.rig.category.primary_report);
+    bench.until(patience, |bench| (bench.unheard > before).then_some(()))?;
     bench.pause(HALT)?;
     Path::ALL.iter().for_each(|&path| bench.cut(path, false));
     let since = bench.now().instant;

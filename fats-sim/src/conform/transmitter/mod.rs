@@ -87,6 +87,8 @@ pub(super) struct Rct<'a> {
     /// The latest reply on each port.
     replies: HashMap<Port, Vec<u8>>,
     is_cut: [bool; 2],
+    /// How many inputs came on a path that was cut.
+    unheard: u64,
     /// Messages are not acknowledged.
     holds_messages: bool,
     /// The replies to polls are kept here instead of being sent.
@@ -146,6 +148,7 @@ impl<'a> Rct<'a> {
             notices,
             replies,
             is_cut,
+            unheard: 0,
             holds_messages,
             held_polls,
             skew,
@@ -388,7 +391,7 @@ impl Bench for Rct<'_> {
                         .push((arrival.map(|arrival| heard(arrival, now.instant, port)), reply));
                 }
             }
-            None => {}
+            None => self.unheard += 1,
         }
         outcomes.into_iter().for_each(|(arrival, reply)| self.take(port, arrival, reply));
     }
