@@ -53,3 +53,14 @@ def test_a_key_in_the_configuration_is_not_quoted(tmp_path, line):
 def test_a_bad_row_is_not_quoted(tmp_path, data_dir, row):
     (sites := tmp_path / "sites.csv").write_text(f"account,key_hex\n{row}\n")
     assert_no_key(fats("site", "import", sites, "--data-dir", data_dir, status=2).stderr)
+
+
+def test_a_removed_site_leaves_no_key_on_disk(data_dir):
+    def stored():
+        return b"".join(file.read_bytes() for file in data_dir.iterdir())
+
+    fats("site", "add", "5678", "--data-dir", data_dir)
+    fats("site", "add", "1234", "--key-text", KEY.decode(), "--data-dir", data_dir)
+    assert KEY in stored()
+    fats("site", "remove", "1234", "--data-dir", data_dir)
+    assert KEY not in stored()

@@ -105,9 +105,10 @@ impl Writer {
                 // A failure here is one of the disk, which the next commit reports.
                 let _ = self.follow_sites();
             }
-            if expired.elapsed() >= EXPIRY_INTERVAL {
+            if expired.elapsed() >= EXPIRY_INTERVAL
+                && self.log.expire_some(Clock::utc()).unwrap_or(0) == 0
+            {
                 expired = Instant::now();
-                let _ = self.log.expire(Clock::utc());
             }
         }
     }

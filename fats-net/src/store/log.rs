@@ -139,36 +139,43 @@ impl Log {
     /// centre has them. Returns how many there were.
     pub fn expire(&mut self, now: Utc) -> Result<u64, Error> {
         let mut deleted = 0;
-        // In small commits, so that alarms are not kept waiting.
         loop {
-            let transaction =
-                self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let (chain, cutoff) = (Chain::new(self.key.clone()), (now - RETENTION).unix_millis());
-            let mut verifier = chain.verifier(first_entry(&transaction, &chain)?.unwrap_or(0));
-            let oldest =
-                "SELECT entry, previous, mac, body, fate FROM log ORDER BY entry LIMIT 4096";
-            let (mut statement, mut kept_from) = (transaction.prepare(oldest)?, None);
-            let mut rows = statement.query([])?;
-            while let Some(row) = rows.next()? {
-                // The sealed time decides, and a break stays as evidence.
-                let (seal, body) = (seal(row)?, row.get::<_, Vec<u8>>(3)?);
-                let is_old = Record::from_bytes(&body)
-                    .is_ok_and(|record| record.time.unix_millis() < cutoff);
-                if !is_old
-                    || row.get::<_, String>(4)? == Fate::Waiting.name()
-                    || verifier.entry(&seal, &body).is_err()
-                {
-                    break;
-                }
-                kept_from = Some(seal.index + 1);
+            match self.expire_some(now)? {
+                0 => return Ok(deleted),
+                more => deleted += more,
             }
-            drop(rows);
-            drop(statement);
-            let Some(kept_from) = kept_from else { return Ok(deleted) };
-            deleted += transaction.execute("DELETE FROM log WHERE entry < ?", [kept_from])? as u64;
-            set_anchor(&transaction, "start", chain.start(kept_from))?;
-            transaction.commit()?;
         }
+    }
+
+    /// One small commit of [`Log::expire`], so that a receiver can store alarms in between.
+    pub(crate) fn expire_some(&mut self, now: Utc) -> Result<u64, Error> {
+        let transaction =
+            self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let (chain, cutoff) = (Chain::new(self.key.clone()), (now - RETENTION).unix_millis());
+        let mut verifier = chain.verifier(first_entry(&transaction, &chain)?.unwrap_or(0));
+        let oldest = "SELECT entry, previous, mac, body, fate FROM log ORDER BY entry LIMIT 4096";
+        let (mut statement, mut kept_from) = (transaction.prepare(oldest)?, None);
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            // The sealed time decides, and a break stays as evidence.
+            let (seal, body) = (seal(row)?, row.get::<_, Vec<u8>>(3)?);
+            let is_old =
+                Record::from_bytes(&body).is_ok_and(|record| record.time.unix_millis() < cutoff);
+            if !is_old
+                || row.get::<_, String>(4)? == Fate::Waiting.name()
+                || verifier.entry(&seal, &body).is_err()
+            {
+                break;
+            }
+            kept_from = Some(seal.index + 1);
+        }
+        drop(rows);
+        drop(statement);
+        let Some(kept_from) = kept_from else { return Ok(0) };
+        let deleted = transaction.execute("DELETE FROM log WHERE entry < ?", [kept_from])? as u64;
+        set_anchor(&transaction, "start", chain.start(kept_from))?;
+        transaction.commit()?;
+        Ok(deleted)
     }
 
     /// Visits what [`Rct::restore`](fats_proto::role::rct::Rct::restore) needs, and returns the last

@@ -60,8 +60,11 @@ fn open(
         };
         return Err(Error::store(format_args!("{} {problem}", path.display())));
     }
-    // In WAL mode, only FULL syncs at every commit. macOS needs `fullfsync` to reach the medium.
-    let settings = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY;";
+    // EXTRA makes each commit durable, even where SQLite declines WAL and keeps a rollback journal.
+    // macOS needs `fullfsync` to reach the medium. `secure_delete` wipes the keys of removed sites.
+    let settings = "
+        PRAGMA journal_mode = WAL; PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON;
+        PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY;";
     connection.execute_batch(settings).map_err(in_file)?;
     if is_new {
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
