@@ -90,7 +90,8 @@ impl Category {
     pub const VAUD_DP4: Self =
         Self { name: "vaud-dp4", ts50136_only: true, lost_polls: Some(13), ..Self::DP4 };
     /// Vaud's fire-risk values 1 and 2.
-    pub const VAUD_DP2: Self = Self { name: "vaud-dp2", lost_polls: Some(3), ..Self::DP2 };
+    pub const VAUD_DP2: Self =
+        Self { name: "vaud-dp2", secure: true, lost_polls: Some(3), ..Self::DP2 };
     /// DP4's times, without its demands for redundancy and security.
     pub const CUSTOM: Self = Self { name: "custom", redundant: false, secure: false, ..Self::DP4 };
 
