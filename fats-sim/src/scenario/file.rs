@@ -76,6 +76,7 @@ struct Step {
     raise: Option<String>,
     cut: Option<Choice<Cut>>,
     power_off: Option<Parsed<Node>>,
+    reset: Option<Parsed<Node>>,
     store_full: Option<Parsed<Node>>,
     clock: Option<Parsed<Node>>,
     jump: Option<String>,
@@ -219,12 +220,13 @@ impl Step {
             self.raise.is_some(),
             self.cut.is_some(),
             self.power_off.is_some(),
+            self.reset.is_some(),
             self.store_full.is_some(),
             self.clock.is_some(),
             self.primary.is_some() || self.backup.is_some(),
         ];
         if given.iter().filter(|&&is_given| is_given).count() != 1 {
-            return Err("a step has one of raise, cut, power_off, store_full, clock, or a line for primary or backup".into());
+            return Err("a step has one of raise, cut, power_off, reset, store_full, clock, or a line for primary or backup".into());
         } else if self.clock.is_some() != (self.jump.is_some() || self.drift_ppm.is_some()) {
             return Err("`clock` names a node, and goes with `jump` or `drift_ppm`".into());
         } else if (self.site.is_some() && self.raise.is_none() && self.cut.is_none())
@@ -254,6 +256,11 @@ impl Step {
             self.store_full
                 .map(|node| both(&|has_room| Action::Store { node: node.0, full: !has_room })),
         );
+        match self.reset {
+            Some(Parsed(Node::Spt(site))) => pairs.push((Action::Reset { site }, None)),
+            Some(_) => return Err("only a transmitter is reset".into()),
+            None => {}
+        }
         if let Some(text) = &self.raise {
             let raise = |text: &str| match PanelLine::parse(text.as_bytes(), scenario.format)
                 .map_err(|error| error.to_string())?

@@ -177,6 +177,9 @@ pub enum Action {
     Line { path: Path, line: Line },
     /// A node loses power, even in the middle of a write, or gets it back.
     Power { node: Node, on: bool },
+    /// A DC-09 transmitter loses its flash and restarts, as if swapped for a new one, so its numbers
+    /// begin again. Nothing happens while it has no power, a queued message or a fault.
+    Reset { site: usize },
     /// A node's store fills up, so that no write finishes, or has room again.
     Store { node: Node, full: bool },
     /// A node's wall clock jumps by this many milliseconds.
@@ -294,6 +297,11 @@ impl Scenario {
                 let is_sendable =
                     payload.format() != Format::Raw || !self.receivers.contains(&Protocol::Dc09);
                 require(is_sendable, "DC-09 carries only DC-03 and Contact ID")?;
+                (Some(site), None)
+            }
+            Action::Reset { site } => {
+                let is_dc09 = !self.receivers.contains(&Protocol::Ts50136);
+                require(is_dc09, "a reset would lose a TS 50136-9 transmitter's master key")?;
                 (Some(site), None)
             }
             Action::Path { site, receiver, .. } => (site, receiver),

@@ -116,6 +116,10 @@ impl Scenario {
             let start = dice.pick(&[near_alarm, near_alarm, anywhere]);
             scenario.add_mishap(&mut dice, start);
         }
+        if !scenario.receivers.contains(&Protocol::Ts50136) && dice.below(2) == 0 {
+            let (time, site) = (dice.time(scenario.duration), dice.below(scenario.sites));
+            scenario.at(time, Action::Reset { site });
+        }
         scenario
     }
 

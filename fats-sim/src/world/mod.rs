@@ -371,6 +371,7 @@ impl Simulation {
                 self.note(node, state(on), || "power".into());
                 self.switch(node, on);
             }
+            Action::Reset { site } => self.reset_site(site),
             Action::Store { node, full } => {
                 on_hardware!(self, node, |hardware| hardware.is_full = full);
                 self.note(node, "changed", || {

@@ -4,14 +4,16 @@ use std::collections::{BTreeMap, VecDeque};
 
 use fats_proto::event::{Class, CodeTable, Payload};
 use fats_proto::link::{LinkEvent, Path};
-use fats_proto::role::spt::{Indications, Recovery, Route, Slot, Spt, SptConfig, SptEvent, Write};
+use fats_proto::role::spt::{
+    Indications, Lamp, Recovery, Route, Slot, Spt, SptConfig, SptEvent, Write,
+};
 use fats_proto::{Instant, Now};
 use rand::{RngExt, SeedableRng};
 
 use super::hardware::Hardware;
 use super::network::{Flight, Way};
 use super::{Happening, Simulation};
-use crate::{Node, Random};
+use crate::{Action, Node, Random};
 
 /// A product's own logic in the place of a site's panel.
 pub trait Panel {
@@ -138,6 +140,16 @@ impl Simulation {
                 .unwrap_or_default();
             bytes.truncate(self.random.random_range(0..bytes.len().max(1) as u32) as usize);
             node.flash.insert(write.slot(), bytes);
+        }
+    }
+
+    pub(super) fn reset_site(&mut self, site: usize) {
+        let is_at_rest = |spt: &Spt| spt.queue_len() == 0 && spt.indications().fault == Lamp::Off;
+        if self.sites[site].hardware.machine.as_ref().is_some_and(is_at_rest) {
+            self.note(Node::Spt(site), "changed", || "reset".into());
+            self.act(Action::Power { node: Node::Spt(site), on: false });
+            self.sites[site].flash.clear();
+            self.act(Action::Power { node: Node::Spt(site), on: true });
         }
     }
 
