@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use fats_crypto::Key;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use zeroize::Zeroizing;
 
@@ -53,6 +53,32 @@ impl Serialize for StoredKey {
 impl<'de> Deserialize<'de> for StoredKey {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let bytes = Zeroizing::new(Vec::<u8>::deserialize(deserializer)?);
-        Key::from_bytes(&bytes).map(Self).map_err(serde::de::Error::custom)
+        Key::from_bytes(&bytes).map(Self).map_err(Error::custom)
     }
+}
+
+/// Reads an array as serde does, but in a loop. Unrolled, each array takes up to 1 KiB of code.
+pub(crate) fn byte_array<'de, D: Deserializer<'de>, const N: usize>(
+    deserializer: D,
+) -> Result<[u8; N], D::Error> {
+    struct Fill<'a>(&'a mut [u8]);
+
+    impl<'de> Visitor<'de> for Fill<'_> {
+        type Value = ();
+
+        fn expecting(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+            write!(f, "{} bytes", self.0.len())
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut bytes: A) -> Result<(), A::Error> {
+            for byte in self.0 {
+                *byte = bytes.next_element()?.ok_or_else(|| Error::custom("too few bytes"))?;
+            }
+            Ok(())
+        }
+    }
+
+    let mut array = [0; N];
+    deserializer.deserialize_tuple(N, Fill(&mut array))?;
+    Ok(array)
 }

@@ -28,6 +28,7 @@ impl Instant {
 impl Add<Duration> for Instant {
     type Output = Self;
 
+    #[cfg_attr(target_os = "none", inline(never))]
     fn add(self, duration: Duration) -> Self {
         Self(self.0.saturating_add(millis(duration)))
     }
@@ -37,13 +38,22 @@ impl Add<Duration> for Instant {
 impl Sub for Instant {
     type Output = Duration;
 
+    #[cfg_attr(target_os = "none", inline(never))]
     fn sub(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0))
     }
 }
 
+// On 32 bits, each copy of this arithmetic is long.
+#[cfg_attr(target_os = "none", inline(never))]
 pub(crate) fn millis(duration: Duration) -> u64 {
     duration.as_secs().saturating_mul(1000).saturating_add(duration.subsec_millis().into())
+}
+
+/// The earliest of some deadlines. It takes far less code than a chain of iterators.
+#[cfg_attr(target_os = "none", inline(never))]
+pub(crate) fn earliest(deadlines: &[Option<Instant>]) -> Option<Instant> {
+    deadlines.iter().flatten().min().copied()
 }
 
 /// Both of the caller's clocks, read at the same moment.
@@ -214,6 +224,7 @@ impl Sub<Duration> for Utc {
 impl Sub for Utc {
     type Output = Duration;
 
+    #[cfg_attr(target_os = "none", inline(never))]
     fn sub(self, earlier: Self) -> Duration {
         Duration::from_millis(self.millis_since(earlier).max(0).unsigned_abs())
     }

@@ -116,7 +116,9 @@ struct User {
     name: String,
     level: Level,
     rounds: u32,
+    #[serde(deserialize_with = "crate::stored::byte_array")]
     salt: [u8; 16],
+    #[serde(deserialize_with = "crate::stored::byte_array")]
     hash: [u8; 32],
     has_default_key: bool,
 }

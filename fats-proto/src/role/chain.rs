@@ -29,8 +29,10 @@ pub struct Seal {
     /// The entry's place, counted from 0.
     pub index: u64,
     /// The MAC of the entry before it, so that it can be checked once that one has expired.
+    #[serde(deserialize_with = "crate::stored::byte_array")]
     pub previous: Mac,
     /// Its own MAC.
+    #[serde(deserialize_with = "crate::stored::byte_array")]
     pub mac: Mac,
 }
 
@@ -40,6 +42,7 @@ pub struct Anchor {
     /// The index of the entry after the boundary.
     pub index: u64,
     /// Its MAC.
+    #[serde(deserialize_with = "crate::stored::byte_array")]
     pub mac: Mac,
 }
 

@@ -217,6 +217,7 @@ impl SptConfig {
     }
 }
 
+#[cfg_attr(target_os = "none", inline(never))]
 pub(super) fn part(whole: Duration, divisor: u64) -> Duration {
     Duration::from_millis(millis(whole) / divisor)
 }

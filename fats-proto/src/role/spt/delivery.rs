@@ -11,6 +11,7 @@ use super::routes::Lane;
 use super::{LogKind, Spt, SptEvent};
 use crate::link::{Failure, LinkEvent, Outbound, Request};
 use crate::role::AckMode;
+use crate::time::earliest;
 use crate::{Instant, Now};
 
 /// How long a route that was overtaken comes after the others.
@@ -33,7 +34,7 @@ pub(super) struct Delivery {
 
 impl Delivery {
     pub(super) fn next_timeout(&self) -> Option<Instant> {
-        self.rests_until.into_iter().chain([self.escalates_at]).flatten().min()
+        earliest(&[earliest(&self.rests_until), self.escalates_at])
     }
 }
 

@@ -15,6 +15,7 @@ use crate::link::ts50136::{self, Credentials, MasterSet};
 use crate::link::{Path, TransmitLink};
 use crate::role::ConfigError;
 use crate::role::watch::{Watch, allowance};
+use crate::time::earliest;
 
 /// One path to one receiver.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -88,6 +89,8 @@ pub(super) struct Routes {
 }
 
 impl Routes {
+    // Its large frame would lengthen every access to its caller's.
+    #[cfg_attr(target_os = "none", inline(never))]
     pub(super) fn new(
         now: Instant,
         config: &SptConfig,
@@ -241,11 +244,9 @@ impl Routes {
     pub(super) fn next_timeout(&self, config: &SptConfig) -> Option<Instant> {
         let failures =
             self.peers.iter().filter_map(|peer| Some(peer.watch.next_failure(&config.category)?.0));
-        let lanes = self
-            .lanes
-            .iter()
-            .flat_map(|lane| [lane.link.get().poll_timeout(), self.next_poll(lane, config)]);
-        failures.chain(lanes.flatten()).min()
+        self.lanes.iter().fold(failures.min(), |next, lane| {
+            earliest(&[next, lane.link.get().poll_timeout(), self.next_poll(lane, config)])
+        })
     }
 
     /// The receiver shortens its own deadline when it finds the other path dead, so polling speeds

@@ -8,6 +8,7 @@ use super::storage::Single;
 use super::{Indications, Lamp, LogKind, Spt, SptConfig, SptEvent};
 use crate::event::{Class, Condition};
 use crate::link::Path;
+use crate::time::earliest;
 use crate::{Instant, Now};
 
 pub(super) struct Status {
@@ -45,7 +46,7 @@ impl Status {
 
     pub(super) fn next_timeout(&self) -> Option<Instant> {
         let others = [self.panel_deadline, self.fault_output.held_until, self.next_watchdog];
-        self.inputs.iter().map(|input| input.settles).chain(others).flatten().min()
+        self.inputs.iter().fold(earliest(&others), |next, input| earliest(&[next, input.settles]))
     }
 }
 

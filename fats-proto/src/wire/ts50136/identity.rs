@@ -84,7 +84,9 @@ impl fmt::Debug for Handle {
 
 /// A device's ID, which is unique and fixed for its life.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct DeviceId(pub [u8; DEVICE_ID_LEN]);
+pub struct DeviceId(
+    #[serde(deserialize_with = "crate::stored::byte_array")] pub [u8; DEVICE_ID_LEN],
+);
 
 impl DeviceId {
     /// Draws an ID, for a device that has none from its maker.
