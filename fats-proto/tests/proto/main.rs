@@ -4,6 +4,7 @@ mod dc09_field_frames;
 mod dc09_receiver;
 mod dc09_transmitter;
 mod dc09_wire;
+mod evacuation;
 mod panel_lines;
 mod payloads;
 #[cfg(feature = "settings")]

@@ -6,6 +6,7 @@
 mod admin;
 mod config;
 mod delivery;
+mod evacuation;
 mod indications;
 mod inputs;
 mod log;
@@ -23,6 +24,7 @@ use core::time::Duration;
 use rand_core::CryptoRng;
 
 pub use self::config::{Receiver, Routing, SptConfig};
+pub use self::evacuation::{Evacuation, Sounder};
 pub use self::indications::{Indications, Lamp};
 pub use self::inputs::InputConfig;
 pub use self::log::{LogEntry, LogKind, LogReport};
@@ -36,6 +38,7 @@ use super::chain::Chain;
 use super::{AckMode, ConfigError};
 use crate::event::{Class, Condition, Format, Item, Payload, Transition};
 use crate::link::{Context, LinkEvent, Transmit};
+use crate::time::earliest;
 use crate::{Instant, Now};
 
 /// An alarm does not wait longer than this for a slow or broken store.
@@ -256,15 +259,20 @@ impl Spt {
         let overdue = |entry: &queue::Entry| {
             (!entry.is_overdue).then(|| entry.queued_at + self.config.category.max_time)
         };
-        let in_queue =
-            self.queue.entries.iter().flat_map(|entry| [entry.held_until, overdue(entry)]);
+        let in_queue = self
+            .queue
+            .entries
+            .iter()
+            .fold(None, |next, entry| earliest(&[next, entry.held_until, overdue(entry)]));
         let in_service = !self.config.access.has_default_key();
         let others = [
             self.routes.next_timeout(&self.config).filter(|_| in_service),
             self.delivery.as_ref().and_then(Delivery::next_timeout),
             self.status.next_timeout(),
         ];
-        in_queue.chain(others).flatten().fold(self.persistence.next_timeout(), Instant::min)
+        earliest(&[in_queue, earliest(&others)])
+            .into_iter()
+            .fold(self.persistence.next_timeout(), Instant::min)
     }
 
     /// How many messages wait for their acknowledgement.
