@@ -77,6 +77,8 @@ extern crate alloc;
 
 mod account;
 pub mod event;
+#[cfg(feature = "flash")]
+pub mod flash;
 #[cfg(feature = "inspect")]
 pub mod inspect;
 pub mod link;

@@ -1,24 +1,29 @@
 //! Enums whose variants have a stable spelling.
 
 /// Declares an enum with `ALL`, `name`, `from_name` and `Display`. With serde, text formats use the
-/// spelling and binary ones the position, so variants that are stored may only be appended.
+/// spelling and binary ones the position, so variants that are stored may only be appended, and
+/// only the last may depend on a feature.
 macro_rules! named_enum {
     (
         $(#[$meta:meta])*
-        pub enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal,)+ }
+        pub enum $name:ident {
+            $($(#[$variant_meta:meta])* $variant:ident = $text:literal $(if $feature:literal)?,)+
+        }
     ) => {
         $(#[$meta])*
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[derive(serde::Serialize, serde::Deserialize)]
-        pub enum $name { $($(#[$variant_meta])* #[serde(rename = $text)] $variant,)+ }
+        pub enum $name {
+            $($(#[$variant_meta])* $(#[cfg(feature = $feature)])? #[serde(rename = $text)] $variant,)+
+        }
 
         impl $name {
             /// Every variant, in order.
-            pub const ALL: &'static [Self] = &[$(Self::$variant,)+];
+            pub const ALL: &'static [Self] = &[$($(#[cfg(feature = $feature)])? Self::$variant,)+];
 
             /// The stable spelling.
             pub const fn name(self) -> &'static str {
-                match self { $(Self::$variant => $text,)+ }
+                match self { $($(#[cfg(feature = $feature)])? Self::$variant => $text,)+ }
             }
 
             /// The variant with this spelling, in any letter case.

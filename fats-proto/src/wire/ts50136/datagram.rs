@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use fats_crypto::{BLOCK_LEN, Cipher, DIGEST_LEN, constant_time_eq, ripemd256, sha256};
+use fats_crypto::{BLOCK_LEN, Cipher, DIGEST_LEN, constant_time_eq, sha256};
 use nom::Parser;
 use nom::multi::length_data;
 use nom::number::complete::{be_u16, u8 as byte};
@@ -67,7 +67,8 @@ impl<'a> Sealing<'a> {
         let parts = [handle, self.device_id, content];
         match self.hash {
             HashKind::Sha256 => sha256(&parts),
-            HashKind::Ripemd256 => ripemd256(&parts),
+            #[cfg(feature = "ripemd256")]
+            HashKind::Ripemd256 => fats_crypto::ripemd256(&parts),
         }
     }
 

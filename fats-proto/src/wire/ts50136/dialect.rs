@@ -114,7 +114,7 @@ named_enum! {
         #[default]
         Sha256 = "sha256",
         /// The alternative.
-        Ripemd256 = "ripemd256",
+        Ripemd256 = "ripemd256" if "ripemd256",
     }
 }
 
