@@ -20,7 +20,8 @@ unpack() {
     )
 } >&2
 
-export LD_LIBRARY_PATH=$tools/usr/lib/$(uname -m)-linux-gnu:$tools/usr/lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
+libraries=$tools/usr/lib/$(uname -m)-linux-gnu:$tools/usr/lib
+export LD_LIBRARY_PATH=$libraries${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
 
 if ! command -v qemu-system-arm >/dev/null; then
     unpack qemu-system-arm
@@ -28,10 +29,12 @@ if ! command -v qemu-system-arm >/dev/null; then
 fi
 
 if [ -d "$(rustc --print target-libdir --target thumbv7em-none-eabi)" ]; then
+    clippy_driver=clippy-driver
     cross() { CARGO_TARGET_DIR=$target/firmware cargo "$@"; }
 else
     # Without `rustup target add thumbv7em-none-eabi`, Debian's compiler builds core from source.
     unpack rustc-web rust-web-src rust-web-clippy
+    clippy_driver=$tools/usr/bin/clippy-driver
     cross() {
         local cargo=cargo
         [ "$1" = clippy ] && cargo=$tools/usr/bin/cargo-clippy

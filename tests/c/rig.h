@@ -143,7 +143,8 @@ static void set_up(const char *protocol, const char *mode) {
 
 // A write without bytes fits the empty buffer, so it comes at the first try.
 #define POLL_WRITE(status, call) \
-    (shrink(&rig.buffer), (status = call) == FATS_STATUS_OK || (grow(&rig.buffer, status) && (OK(call), true)))
+    (shrink(&rig.buffer), \
+     (status = call) == FATS_STATUS_OK || (grow(&rig.buffer, status) && (OK(call), true)))
 
 static const FatsOrigin ORIGIN = {
     .address = {[10] = 0xFF, 0xFF, 192, 0, 2, 7}, .port = 4000, .interface_number = 3};
