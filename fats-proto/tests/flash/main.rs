@@ -139,7 +139,8 @@ fn an_image_of_the_first_format_is_still_read() {
     twin.settle();
     let mut outside = twin.outside;
     outside.now = outside.now + std::time::Duration::from_secs(60);
-    let mut unit = Unit::start(Chip::new(include_bytes!("../data/flash-v1.bin").into()), outside);
+    let image = std::fs::read("tests/data/flash-v1.bin").unwrap();
+    let mut unit = Unit::start(Chip::new(image), outside);
     assert_eq!(unit.spt.site_data().map(SiteData::bytes), Some(&b"Hall A"[..]));
     unit.settle();
     assert_eq!(unit.outside.received, [b"Nri1/FA019", b"Nri1/FA020"]);
