@@ -97,7 +97,10 @@ impl Queue {
         };
         // Growing by doubling would need three times the memory at the moment of the move.
         if self.entries.len() == self.entries.capacity() {
-            self.entries.reserve_exact(8 + self.entries.len() / 8);
+            // A short queue is never moved, and so leaves no gaps in a small heap.
+            let is_short = self.capacity <= 64;
+            let more = if is_short { self.capacity.into() } else { 8 + self.entries.len() / 8 };
+            self.entries.reserve_exact(more);
         }
         self.entries.insert(at, entry);
     }

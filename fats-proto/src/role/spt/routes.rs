@@ -242,9 +242,10 @@ impl Routes {
     }
 
     pub(super) fn next_timeout(&self, config: &SptConfig) -> Option<Instant> {
-        let failures =
-            self.peers.iter().filter_map(|peer| Some(peer.watch.next_failure(&config.category)?.0));
-        self.lanes.iter().fold(failures.min(), |next, lane| {
+        let failure = self.peers.iter().fold(None, |next, peer| {
+            earliest(&[next, peer.watch.next_failure(&config.category).map(|(at, _)| at)])
+        });
+        self.lanes.iter().fold(failure, |next, lane| {
             earliest(&[next, lane.link.get().poll_timeout(), self.next_poll(lane, config)])
         })
     }
