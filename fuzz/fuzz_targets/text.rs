@@ -1,0 +1,36 @@
+//! What people type or save: secrets, device IDs, keys, accounts, files and panel lines.
+
+#![no_main]
+
+use fats_proto::event::{CodeTable, Format, PanelLine};
+use fats_proto::wire::ts50136::{DeviceId, Secret};
+use fats_proto::wire::{Printable, decode_file};
+use fats_proto::{Account, Key};
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    for format in [Format::Dc03, Format::Dc05] {
+        if let Ok(PanelLine::Message(payload)) = PanelLine::parse(data, format) {
+            assert!(!payload.events(&CodeTable::new()).is_empty(), "{payload:?} says nothing");
+        }
+    }
+    if let Ok(account) = Account::from_bytes(data) {
+        assert_eq!(account.to_string().parse(), Ok(account));
+    }
+    let text = match decode_file(data) {
+        Ok(text) => text,
+        Err(error) => return assert!((1..=data.len()).contains(&error.line)),
+    };
+    let utf16 = [0xFEFF].into_iter().chain(text.encode_utf16()).flat_map(u16::to_be_bytes);
+    assert_eq!(decode_file(&utf16.collect::<Vec<_>>()).unwrap(), text);
+    assert!(!Printable(&text).to_string().contains(char::is_control));
+    if let Ok(secret) = text.parse::<Secret>() {
+        assert!(!format!("{secret:?}").contains(&hex::encode_upper(secret.key().expose())));
+        assert_eq!(secret.reveal().parse(), Ok(secret));
+    }
+    if let Ok(id) = text.parse::<DeviceId>() {
+        assert_eq!(id.to_string().parse(), Ok(id));
+    }
+    for key in [Key::from_hex(&text), Key::from_text(&text)].into_iter().flatten() {
+        assert_eq!(Key::from_hex(&hex::encode(key.expose())), Ok(key));
+    }
+});
