@@ -29,9 +29,7 @@ impl Spt {
     ) -> Result<(), AccessError> {
         let was_blocked = self.config.access.has_default_key();
         self.config.access.change_key(now, session, key, &mut *self.rng)?;
-        if was_blocked {
-            self.routes.restart(now.instant);
-        }
+        self.enter_service(now, was_blocked);
         self.changed_users(now, session)
     }
 
@@ -57,10 +55,12 @@ impl Spt {
     ) -> Result<(), AccessError> {
         let access = &mut self.config.access;
         access.check(now, session, Right::ManageUsers)?;
+        let was_blocked = access.has_default_key();
         match user {
             Some((level, key)) => access.set_user(name, level, key, &mut *self.rng)?,
             None => access.remove_user(name)?,
         }
+        self.enter_service(now, was_blocked);
         self.changed_users(now, session)
     }
 
@@ -123,6 +123,13 @@ impl Spt {
     ) -> Result<LogReport, AccessError> {
         self.config.access.check(now, session, Right::ViewLog)?;
         Ok(self.log.read(slots, &self.log.end()))
+    }
+
+    /// Nothing was polled while a default key blocked the SPT, so that silence is no path's fault.
+    fn enter_service(&mut self, now: Now, was_blocked: bool) {
+        if was_blocked {
+            self.routes.restart(now.instant);
+        }
     }
 
     fn changed_users(&mut self, now: Now, session: &Session) -> Result<(), AccessError> {
