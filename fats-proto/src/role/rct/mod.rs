@@ -398,7 +398,7 @@ impl Rct {
         let waiting =
             if self.config.has_centre { self.backlog.len() + self.journal.len() } else { 0 };
         self.journal.len() < MAX_UNSTORED / 100 * store
-            && waiting < self.config.backlog_capacity / 100 * backlog
+            && waiting < self.config.backlog_capacity.saturating_mul(backlog) / 100
     }
 
     fn has_room_for(&self, class: Class) -> bool {
