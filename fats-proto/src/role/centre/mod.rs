@@ -28,6 +28,8 @@ const MAX_RECEIVERS: usize = 4;
 /// I.6 allows 10 s.
 const LINK_TIMEOUT: Duration = Duration::from_secs(9);
 const MAX_UNSTORED: usize = 16_384;
+/// Several times what a receiver has under way by default.
+const MAX_REPORTS: usize = 256;
 
 /// A centre's settings.
 #[derive(Debug, Clone)]
@@ -63,7 +65,7 @@ pub enum CentreEvent {
     NearlyFull(bool),
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 struct Link {
     /// When it counts as dead. There is none while it does.
     deadline: Option<Instant>,
@@ -71,8 +73,8 @@ struct Link {
     able_since: Option<Instant>,
     store_failed: bool,
     is_shown_down: bool,
-    /// The last of its own reports, which comes again if our acknowledgement is lost.
-    last_system: Option<(u64, crate::Utc)>,
+    /// The latest of its own reports, which come again if our acknowledgements are lost.
+    reports: VecDeque<(u64, crate::Utc)>,
 }
 
 #[derive(Debug)]
@@ -121,7 +123,7 @@ impl Centre {
             able_since: None,
             store_failed: false,
             is_shown_down: false,
-            last_system: None,
+            reports: VecDeque::new(),
         };
         Ok(Self {
             config,
@@ -149,7 +151,9 @@ impl Centre {
         {
             self.absorb(now, receiver.into(), &record);
         }
-        for alert in entry.alerts {
+        for mut alert in entry.alerts {
+            // An alert is stored before it is shown, so its first entry lacks this time (6.1.5).
+            alert.alerted.get_or_insert(now.utc);
             match alert.subject {
                 _ if alert.id <= self.last_alert => {}
                 Subject::Paths { account, scope, failed } => {
@@ -285,10 +289,12 @@ impl Centre {
             }
             Body::System(system) => {
                 let link = &mut self.links[receiver];
-                let key = Some((record.id, record.time));
-                if core::mem::replace(&mut link.last_system, key) == key {
+                let key = (record.id, record.time);
+                if link.reports.contains(&key) {
                     return None;
                 }
+                link.reports.truncate(MAX_REPORTS - 1);
+                link.reports.push_front(key);
                 if matches!(system.kind, SystemKind::Start | SystemKind::Store) {
                     (link.store_failed, link.able_since) = (system.fault, Some(now.instant));
                     self.votes.forget_proofs(receiver);
