@@ -88,3 +88,13 @@ pub(crate) fn decrypted(key: &Key, frame: &[u8]) -> Vec<u8> {
 pub(crate) fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).into_owned()
 }
+
+/// So many seconds after the start.
+pub(crate) fn at(seconds: u64) -> Now {
+    START + secs(seconds)
+}
+
+/// What stands between a frame's length and its end.
+pub(crate) fn body(frame: &[u8]) -> String {
+    text(&frame[9..frame.len() - 1])
+}
