@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use fats_proto::event::{CodeTable, Payload};
+use fats_proto::event::{Class, CodeTable, Payload};
 use fats_proto::wire::dc03;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -15,6 +15,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let table = CodeTable::new();
         let shown = payload.events(&table);
         assert_eq!(shown.len(), dc03::events(payload.data()).count());
-        assert_eq!(shown.iter().map(|event| event.class).min(), Some(payload.class(&table)));
+        let most_urgent = shown.iter().map(|event| event.class).min();
+        assert_eq!(most_urgent.unwrap_or(Class::Other), payload.class(&table));
     }
 });

@@ -10,7 +10,11 @@ use fats_proto::{Account, Key};
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     for format in [Format::Dc03, Format::Dc05] {
         if let Ok(PanelLine::Message(payload)) = PanelLine::parse(data, format) {
-            assert!(!payload.events(&CodeTable::new()).is_empty(), "{payload:?} says nothing");
+            let breaks_a_frame = payload.data().iter().any(|byte| b"\r\n[]".contains(byte));
+            assert!(!breaks_a_frame && !payload.data().is_empty(), "{payload:?}");
+            if payload.format() == Format::Dc05 {
+                assert_eq!(payload.events(&CodeTable::new()).len(), 1);
+            }
         }
     }
     if let Ok(account) = Account::from_bytes(data) {
