@@ -2,6 +2,7 @@
 
 mod args;
 mod commands;
+mod lines;
 mod output;
 mod reports;
 mod service;
@@ -27,7 +28,7 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = args::parse::<Cli>();
     // A closed standard error must not stop a receiver.
     let logger = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
     logger.log_internal_errors(false).init();

@@ -14,6 +14,15 @@ pub(crate) fn verdict(passed: bool) -> Outcome {
     Ok(if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
+/// The verdict of a job whose result has been printed. A reader that left early ends a command with
+/// status 0, which must not hide a failure.
+pub(crate) fn verdict_after(printed: io::Result<()>, passed: bool) -> Outcome {
+    if passed {
+        printed?;
+    }
+    verdict(passed)
+}
+
 /// An error that ends the command with status 2.
 pub(crate) fn usage(problem: impl Display) -> anyhow::Error {
     fats_net::Error::Invalid(problem.to_string()).into()
@@ -38,18 +47,8 @@ pub(crate) fn json(value: &impl Serialize) -> io::Result<()> {
     line(to_json(value)?)
 }
 
-/// JSON may hold C1 controls and Unicode line ends as they are, but terminals and line readers act on
-/// them, so they are escaped too.
 pub(crate) fn to_json(value: &impl Serialize) -> io::Result<String> {
-    let text = serde_json::to_string(value)?;
-    let acts = |c: char| matches!(c, '\u{7f}'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(acts) {
-        return Ok(text);
-    }
-    Ok(text
-        .chars()
-        .map(|c| if acts(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
-        .collect())
+    Ok(fats_net::json_line(value)?)
 }
 
 /// Rows under a header, in columns for people.
@@ -57,16 +56,22 @@ pub(crate) fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> io::Result<()> {
-    let printable = |row: [String; N]| row.map(|cell| Printable(&cell).to_string());
-    let rows: Vec<_> =
-        [header.map(String::from)].into_iter().chain(rows.into_iter().map(printable)).collect();
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
-    });
+    columns(&header.map(String::from), rows.into_iter().map(Vec::from))
+}
+
+/// The same, for rows whose length is not known beforehand.
+pub(crate) fn columns(
+    header: &[String],
+    rows: impl Iterator<Item = Vec<String>>,
+) -> io::Result<()> {
+    let printable = |row: Vec<String>| row.iter().map(|cell| Printable(cell).to_string()).collect();
+    let rows: Vec<Vec<_>> = [header.to_vec()].into_iter().chain(rows.map(printable)).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: Vec<_> = (0..header.len()).filter_map(width).collect();
     let mut out = io::BufWriter::new(io::stdout().lock());
     for row in &rows {
         let cells: Vec<_> =
-            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+            row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
         writeln!(out, "{}", cells.join("  ").trim_end())?;
     }
     out.flush()
@@ -76,7 +81,7 @@ pub(crate) fn table<const N: usize>(
 pub(crate) struct Csv(csv::Writer<io::Stdout>);
 
 impl Csv {
-    pub(crate) fn new(header: &[&str]) -> io::Result<Self> {
+    pub(crate) fn new(header: &[impl AsRef<str>]) -> io::Result<Self> {
         let mut csv = Self(csv::Writer::from_writer(io::stdout()));
         csv.row(header).map(|()| csv)
     }

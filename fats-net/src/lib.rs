@@ -25,14 +25,20 @@
 //! ```
 
 pub mod admin;
+pub mod capture;
 mod centre;
 mod channel;
 mod clock;
 pub mod config;
+#[cfg(feature = "conform")]
+pub mod conform;
+#[cfg(feature = "dtls")]
+pub mod dtls;
 mod endpoint;
 mod error;
 mod files;
 mod identity;
+mod json_line;
 mod receiver;
 mod sender;
 pub mod store;
@@ -43,6 +49,7 @@ pub use clock::{Clock, os_rng};
 pub use endpoint::{Endpoint, Transport};
 pub use error::Error;
 pub use identity::Identity;
+pub use json_line::json_line;
 pub use receiver::{Listener, Receiver, ReceiverConfig, ReceiverEvent};
 pub use sender::{Sender, next_serial};
 pub use transmitter::{RouteConfig, Transmitter, TransmitterConfig, TransmitterEvent};

@@ -1,10 +1,15 @@
 //! One module for each command.
 
 mod commission;
+mod conform;
+mod decode;
 mod demo;
+#[cfg(feature = "dtls")]
+mod dtls;
 mod init;
 mod log;
 mod receive;
+mod report;
 mod send;
 mod sim;
 mod site;
@@ -18,6 +23,8 @@ use crate::output::Outcome;
 pub(crate) enum Command {
     /// Show alarms crossing loopback to two receivers, with one path cut on the way.
     Demo(demo::Args),
+    /// Explain frames from raw bytes, hex dumps, logs or packet captures.
+    Decode(decode::Args),
     /// Send one message or poll, and wait for its acknowledgement.
     Send(send::Args),
     /// Run a receiver: store each message, then acknowledge it.
@@ -40,12 +47,17 @@ pub(crate) enum Command {
     Log(log::Args),
     /// Run a scenario, or random ones, on virtual time.
     Sim(sim::Args),
+    /// Run the standards' test procedures against a device.
+    Conform(conform::Args),
+    /// Give a receiver's transmission times and availability against the category.
+    Report(report::Args),
 }
 
 impl Command {
     pub(crate) async fn run(self) -> Outcome {
         match self {
             Self::Demo(args) => demo::run(args).await,
+            Self::Decode(args) => decode::run(args),
             Self::Send(args) => send::run(args).await,
             Self::Receive(args) => receive::run(args).await,
             Self::Transmit(args) => transmit::run(args).await,
@@ -57,6 +69,8 @@ impl Command {
             Self::Status(args) => status::run(args),
             Self::Log(args) => log::run(args),
             Self::Sim(args) => sim::run(args),
+            Self::Conform(args) => conform::run(args).await,
+            Self::Report(args) => report::run(args),
         }
     }
 }

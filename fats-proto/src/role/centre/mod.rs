@@ -28,8 +28,8 @@ const MAX_RECEIVERS: usize = 4;
 /// I.6 allows 10 s.
 const LINK_TIMEOUT: Duration = Duration::from_secs(9);
 const MAX_UNSTORED: usize = 16_384;
-/// Several times what a receiver has under way by default.
-const MAX_REPORTS: usize = 256;
+/// Well above the 64 records of a class that a receiver has under way by default.
+const RECENT_REPORTS: usize = 1024;
 
 /// A centre's settings.
 #[derive(Debug, Clone)]
@@ -73,8 +73,8 @@ struct Link {
     able_since: Option<Instant>,
     store_failed: bool,
     is_shown_down: bool,
-    /// The latest of its own reports, which come again if our acknowledgements are lost.
-    reports: VecDeque<(u64, crate::Utc)>,
+    /// The latest of its own reports, which come again if our acknowledgements are lost or late.
+    recent_reports: VecDeque<(u64, crate::Utc)>,
 }
 
 #[derive(Debug)]
@@ -123,7 +123,7 @@ impl Centre {
             able_since: None,
             store_failed: false,
             is_shown_down: false,
-            reports: VecDeque::new(),
+            recent_reports: VecDeque::new(),
         };
         Ok(Self {
             config,
@@ -290,11 +290,12 @@ impl Centre {
             Body::System(system) => {
                 let link = &mut self.links[receiver];
                 let key = (record.id, record.time);
-                if link.reports.contains(&key) {
+                if link.recent_reports.contains(&key) {
                     return None;
+                } else if link.recent_reports.len() == RECENT_REPORTS {
+                    link.recent_reports.pop_front();
                 }
-                link.reports.truncate(MAX_REPORTS - 1);
-                link.reports.push_front(key);
+                link.recent_reports.push_back(key);
                 if matches!(system.kind, SystemKind::Start | SystemKind::Store) {
                     (link.store_failed, link.able_since) = (system.fault, Some(now.instant));
                     self.votes.forget_proofs(receiver);

@@ -29,8 +29,7 @@ impl Spt {
     ) -> Result<(), AccessError> {
         let was_blocked = self.config.access.has_default_key();
         self.config.access.change_key(now, session, key, &mut *self.rng)?;
-        self.enter_service(now, was_blocked);
-        self.changed_users(now, session)
+        self.changed_users(now, session, was_blocked)
     }
 
     /// Lets the next level up log in until `until`.
@@ -42,7 +41,7 @@ impl Spt {
         until: Utc,
     ) -> Result<(), AccessError> {
         self.config.access.authorise(now, session, level, until)?;
-        self.changed_users(now, session)
+        self.changed_users(now, session, false)
     }
 
     /// Adds or replaces a user, or with `None` removes one. There is room for 8.
@@ -60,8 +59,7 @@ impl Spt {
             Some((level, key)) => access.set_user(name, level, key, &mut *self.rng)?,
             None => access.remove_user(name)?,
         }
-        self.enter_service(now, was_blocked);
-        self.changed_users(now, session)
+        self.changed_users(now, session, was_blocked)
     }
 
     /// The vendor's settings for the site, if any were stored.
@@ -125,14 +123,15 @@ impl Spt {
         Ok(self.log.read(slots, &self.log.end()))
     }
 
-    /// Nothing was polled while a default key blocked the SPT, so that silence is no path's fault.
-    fn enter_service(&mut self, now: Now, was_blocked: bool) {
+    fn changed_users(
+        &mut self,
+        now: Now,
+        session: &Session,
+        was_blocked: bool,
+    ) -> Result<(), AccessError> {
         if was_blocked {
             self.routes.restart(now.instant);
         }
-    }
-
-    fn changed_users(&mut self, now: Now, session: &Session) -> Result<(), AccessError> {
         self.persistence.touch(Single::Access);
         self.note(now, LogKind::Configuration, true, 0, session.user());
         self.advance(now);

@@ -141,13 +141,18 @@ impl Spt {
             signals: 0,
             standing: Default::default(),
             log_end: chain.end(),
+            log_tail: None,
         };
         // A log without its state has lost the proof of where it ends.
         let lost_state =
             recovery.state.is_none() && recovery.newest_entry.is_some_and(|seal| seal.index > 64);
         let mut state = recovery.state.take().unwrap_or(blank);
         let log_is_suspect = lost_state || !chain.is_end(&state.log_end);
-        recovery.newest_entry.inspect(|newest| chain.resume_after(newest));
+        let repair = state.log_tail.take().filter(|(tail, _)| {
+            recovery.newest_entry.is_some_and(|newest| newest.index < tail.index)
+        });
+        let newest = repair.as_ref().map(|(tail, _)| *tail).or(recovery.newest_entry);
+        newest.inspect(|newest| chain.resume_after(newest));
         if !log_is_suspect {
             chain.resume_at(&state.log_end);
         }
@@ -172,7 +177,12 @@ impl Spt {
         let mut spt = Self {
             rng: Box::new(rng),
             last_now: now.instant,
-            log: Log::new(chain, config.log_capacity, 2 * usize::from(config.queue_capacity) + 32),
+            log: Log::new(
+                chain,
+                config.log_capacity,
+                2 * usize::from(config.queue_capacity) + 32,
+                repair,
+            ),
             status: Status::new(now.instant, &config),
             persistence: Persistence::new(now.instant, recovery.turns),
             site_data: recovery.site_data,
@@ -311,7 +321,9 @@ impl Spt {
             .take(24)
             .map(|&byte| char::from(if byte.is_ascii() { byte } else { b'?' }));
         self.note(now, LogKind::Message, true, serial, &summary.collect::<alloc::string::String>());
-        let message = Queued { serial, class, raises, from_panel, point, occurred, payload };
+        let signals = self.signals.reported;
+        let message =
+            Queued { serial, class, raises, from_panel, point, signals, occurred, payload };
         self.state.count(&message, &self.config);
         self.persistence.touch(Single::State);
         self.queue.insert(
@@ -337,6 +349,8 @@ impl Spt {
     }
 
     fn note(&mut self, now: Now, kind: LogKind, active: bool, subject: u32, text: &str) {
+        // The write that follows is timed from here, even if nothing else has happened for long.
+        self.last_now = now.instant;
         self.log.push(LogEntry {
             time: now.utc,
             kind,
@@ -362,6 +376,7 @@ impl Spt {
 impl State {
     fn count(&mut self, message: &Queued, config: &SptConfig) {
         (self.next_serial, self.last_stamp) = (message.serial.wrapping_add(1), message.occurred);
+        self.signals = message.signals;
         if message.from_panel {
             self.standing.apply(&message.payload, &config.codes);
         }
