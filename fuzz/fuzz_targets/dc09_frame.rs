@@ -4,6 +4,8 @@
 
 use fats_fuzz::{encrypted_frame, frame, key};
 use fats_proto::Cipher;
+use fats_proto::event::CodeTable;
+use fats_proto::inspect::Dc09View;
 use fats_proto::wire::dc09::{Binding, Draft, Frame, MAX_BODY_LEN};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
@@ -18,6 +20,9 @@ fn check(bytes: &[u8]) {
     let cipher = Cipher::new(&key());
     for frame in Frame::all(bytes).flatten() {
         assert_eq!(Frame::parse(frame.as_bytes()), Ok(frame), "a frame reads the same alone");
+        if let Ok(view) = Dc09View::new(&frame, Some(&cipher), &CodeTable::new()) {
+            assert!(view.explain().iter().all(|line| !line.value.contains(char::is_control)));
+        }
         let mut scratch = Vec::new();
         let Ok(message) = frame.open(Some(&cipher), &mut scratch) else { continue };
         let header = message.header();

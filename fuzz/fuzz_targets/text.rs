@@ -1,8 +1,10 @@
-//! What people type or save: secrets, device IDs, keys, accounts, files and panel lines.
+//! What people type or save: secrets, device IDs, keys, accounts, addresses, times, files and panel lines.
 
 #![no_main]
 
-use fats_proto::event::{CodeTable, Format, PanelLine};
+use fats_net::Endpoint;
+use fats_proto::event::{Code, CodeTable, Format, PanelLine};
+use fats_proto::settings::{CategorySetting, Time};
 use fats_proto::wire::ts50136::{DeviceId, Secret};
 use fats_proto::wire::{Printable, decode_file};
 use fats_proto::{Account, Key};
@@ -34,6 +36,16 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Ok(id) = text.parse::<DeviceId>() {
         assert_eq!(id.to_string().parse(), Ok(id));
     }
+    if let Ok(endpoint) = text.parse::<Endpoint>() {
+        assert_eq!(endpoint.to_string().parse().ok(), Some(endpoint));
+    }
+    if let Ok(code) = text.parse::<Code>() {
+        assert_eq!(code.to_string().parse().ok(), Some(code));
+    }
+    if let Ok(category) = text.parse::<CategorySetting>() {
+        assert!(category.0.check().is_ok() && text.parse::<Time>().is_err());
+    }
+    _ = text.parse::<Time>();
     for key in [Key::from_hex(&text), Key::from_text(&text)].into_iter().flatten() {
         assert_eq!(Key::from_hex(&hex::encode(key.expose())), Ok(key));
     }

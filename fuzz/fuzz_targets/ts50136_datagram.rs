@@ -5,6 +5,8 @@
 use fats_crypto::sha256;
 use fats_fuzz::key;
 use fats_proto::Cipher;
+use fats_proto::event::CodeTable;
+use fats_proto::inspect::Ts50136View;
 use fats_proto::wire::ts50136::*;
 
 const HANDLE: [u8; 4] = [1, 2, 3, 4];
@@ -26,6 +28,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         Ok(datagram) => datagram,
         Err(error) => return assert_ne!(error, Error::Hash),
     };
+
+    if let Ok(view) = Ts50136View::new(&datagram, &dialect, &CodeTable::new()) {
+        assert!(view.explain().iter().all(|line| !line.value.contains(char::is_control)));
+    }
 
     let mut sealed = Vec::new();
     datagram.seal(&sealing, &vec![0; datagram.padding_len()], &mut sealed).unwrap();
