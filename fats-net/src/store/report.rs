@@ -114,7 +114,7 @@ impl Figures {
             );
             let (row, mut shares) = (
                 known.get(*account),
-                [week[0], week[1], week[2], year].map(|share| format!("{:.3}", share.percent())),
+                [week[0], week[1], week[2], year].map(|share| share.to_string().replace(" %", "")),
             );
             if row.is_some_and(|row| !row.site.has_backup) {
                 shares[Scope::Backup as usize].clear();

@@ -205,13 +205,18 @@ impl Access {
         if level != Level::Three {
             self.keeps_an_administrator(name)?;
         }
+        if level != Level::Two {
+            self.keeps_an_authoriser(name)?;
+        }
         self.put(name, level, key, rng).map(drop)
     }
 
-    /// Removes a user. Check [`Right::ManageUsers`] first.
+    /// Removes a user. Check [`Right::ManageUsers`] first. The last user at level 3, and at an SPT
+    /// the last at level 2, can be neither removed nor given another level.
     pub fn remove_user(&mut self, name: &str) -> Result<(), AccessError> {
         let at = self.position(name).ok_or(AccessError::Invalid("there is no such user"))?;
         self.keeps_an_administrator(name)?;
+        self.keeps_an_authoriser(name)?;
         self.users.remove(at);
         Ok(())
     }
@@ -333,6 +338,16 @@ impl Access {
         let error =
             AccessError::Invalid("there must always be a user at level 3, so the first one is too");
         self.users.iter().any(is_other).then_some(()).ok_or(error)
+    }
+
+    fn keeps_an_authoriser(&self, without: &str) -> Result<(), AccessError> {
+        let mut operators = self.users.iter().filter(|user| user.level == Level::Two);
+        let is_last = operators.next().is_some_and(|user| user.name.eq_ignore_ascii_case(without))
+            && operators.next().is_none();
+        let error = AccessError::Invalid(
+            "only level 2 can authorise level 3: add another user at level 2 first",
+        );
+        if self.device == Device::Spt && is_last { Err(error) } else { Ok(()) }
     }
 
     fn put(

@@ -125,10 +125,12 @@ impl Availability {
     }
 }
 
-/// Three decimals and a per cent sign.
+/// Three decimals and a per cent sign. It is rounded down, so that a miss never shows as the limit.
 impl core::fmt::Display for Availability {
     fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-        write!(f, "{:.3} %", self.percent())
+        // The same allowance for the error of a float as in `meets`.
+        let thousandths = (self.0 * 100_000.0 + 1e-8) as u32;
+        write!(f, "{}.{:03} %", thousandths / 1000, thousandths % 1000)
     }
 }
 

@@ -118,3 +118,16 @@ fn keys_cannot_be_read_back() {
     let access = users(Device::Rct);
     assert!(!format!("{access:?} {}", text(&access.to_bytes())).contains("secret"));
 }
+
+#[test]
+fn an_spt_keeps_a_user_at_level_2_to_authorise_level_3() {
+    let mut access = users(Device::Spt);
+    assert!(access.remove_user("L2").is_err());
+    for level in [Level::One, Level::Three, Level::Four] {
+        assert!(access.set_user("l2", level, "123456", &mut rng(1)).is_err(), "{level}");
+    }
+    assert_eq!(access.set_user("l2", Level::Two, "123456", &mut rng(1)), Ok(()));
+    access.set_user("other", Level::Two, "123456", &mut rng(2)).unwrap();
+    assert_eq!(access.remove_user("l2"), Ok(()));
+    assert_eq!(users(Device::Rct).remove_user("l2"), Ok(()));
+}

@@ -282,3 +282,38 @@ fn a_restart_keeps_the_queue_and_passes_a_half_filtered_alarm_to_the_brigade() {
     assert_eq!(rig.queue(), ["NFA2"]);
     assert_eq!(rig.centre.queue().next().unwrap().alerted, Some(rig.now.utc));
 }
+
+#[test]
+fn an_undated_alarm_after_its_restore_is_shown_again() {
+    let mut rct = rct_rig::Rig::new(|_| {});
+    rct.send(&message(1, "NFA1"));
+    rct.send(&message(2, "NFH1"));
+    rct.store();
+    let all: Vec<_> = rct.records.into_iter().map(|(record, _)| record).collect();
+    let mut rig = Rig::new(100);
+    rig.give(0, &all);
+    rig.give(1, &all[..1]);
+    assert_eq!(rig.queue(), ["NFA1", "NFH1", "NFA1"]);
+}
+
+#[test]
+fn a_record_with_the_id_and_time_of_a_store_fault_that_was_lost_is_not_its_repeat() {
+    let new = || rct_rig::Rig::new(|config| config.has_centre = true);
+    let mut before = new();
+    before.rct.handle_store_failed(START, "");
+    let fault = (*before.rct.poll_forward(START).unwrap()).clone();
+    let (mut with_report, mut with_alarm) = (new(), new());
+    with_report.rct.log(START, System::new(SystemKind::Interface, true, ""));
+    with_alarm.send(&message(1, "NFA1"));
+    for (mut after, expected) in
+        [(with_report, ["store", "interface"]), (with_alarm, ["NFA1", "store"])]
+    {
+        after.store();
+        let other = after.records.remove(0).0;
+        assert_eq!((other.id, other.time), (fault.id, fault.time));
+        assert_ne!(other.key("a"), fault.key("a"));
+        let mut rig = Rig::new(100);
+        rig.give(0, &[fault.clone(), other]);
+        assert_eq!(rig.queue(), expected);
+    }
+}

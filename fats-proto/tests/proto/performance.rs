@@ -30,7 +30,7 @@ fn an_outage_of_20_minutes_on_a_tenth_of_the_sites_is_99_980_per_cent() {
 fn a_year_can_be_the_mean_of_its_weeks() {
     let mut weeks = [Availability::of(secs(0), WEEK); 52];
     weeks[7] = Availability::of(WEEK, WEEK);
-    assert_eq!(Availability::mean(&weeks).unwrap().to_string(), "98.077 %");
+    assert_eq!(Availability::mean(&weeks).unwrap().to_string(), "98.076 %");
 }
 
 #[test]
@@ -63,5 +63,14 @@ fn the_mean_the_95th_percentile_and_the_maximum_can_each_fail_a_category() {
     assert_eq!(meets(&[(1, 95), (30, 5)]), Some(true));
     for spread in [[(10, 99), (11, 1)], [(1, 94), (16, 6)], [(1, 99), (31, 1)]] {
         assert_eq!(meets(&spread), Some(false), "{spread:?}");
+    }
+}
+
+#[test]
+fn a_miss_is_never_printed_as_the_limit() {
+    for (millis, expected) in
+        [(0, "100.000 %"), (1, "99.999 %"), (1_209_601, "99.799 %"), (6_048_000, "99.000 %")]
+    {
+        assert_eq!(Availability::of(Duration::from_millis(millis), WEEK).to_string(), expected);
     }
 }

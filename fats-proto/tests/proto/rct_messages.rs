@@ -2,7 +2,7 @@
 
 use fats_proto::link::Path;
 use fats_proto::role::AckMode;
-use fats_proto::role::rct::{Answer, RctConfig};
+use fats_proto::role::rct::{Answer, RctConfig, System, SystemKind};
 
 use crate::rct_rig::*;
 use crate::support::*;
@@ -127,4 +127,47 @@ fn a_stalled_store_acknowledges_nothing_and_the_centre_is_told_without_it() {
     rig.store();
     assert_eq!(rig.replies(), ["ACK0001"]);
     assert_eq!(rig.forward(), ["NFA1", "store"]);
+}
+
+#[test]
+fn a_frame_may_come_in_pieces_on_two_streams_at_once() {
+    let mut rig = Rig::new(|_| {});
+    for byte in frame(message(1, "NFA1")) {
+        Path::ALL.iter().for_each(|&path| rig.rct.handle_stream(rig.now, origin(path), &[byte]));
+    }
+    rig.store();
+    assert_eq!((rig.replies().len(), rig.log()), (2, vec!["NFA1".into()]));
+}
+
+#[test]
+fn the_receivers_own_reports_leave_room_for_fire_and_the_latest_are_told_later() {
+    let mut rig = Rig::new(|config| (config.has_centre, config.backlog_capacity) = (true, 100));
+    for _ in 0..100 {
+        rig.now.utc = rig.now.utc + secs(10);
+        rig.rct.handle_timeout(rig.now);
+        rig.rct.handle_store_failed(rig.now, "");
+        rig.store();
+        for fault in [true, false] {
+            rig.rct.log(rig.now, System::new(SystemKind::Interface, fault, ""));
+        }
+        rig.store();
+    }
+    assert_eq!((rig.rct.counters().backlog, rig.records.len()), (90, 500));
+    (1..=11).for_each(|number| rig.send(&message(number, &format!("NFA{number}"))));
+    rig.store();
+    assert_eq!(rig.replies().len(), 10);
+    let latest = ["clock fault", "store fault", "store", "interface fault", "interface"];
+    let told = rig.forward();
+    assert_eq!(told.len(), 105);
+    assert_eq!(told[100..].iter().filter(|told| latest.contains(&told.as_str())).count(), 5);
+    assert_eq!(told.iter().rfind(|told| told.starts_with("store")).unwrap(), "store");
+    assert_eq!(told.last().unwrap(), "interface");
+}
+
+#[test]
+fn writes_that_pile_up_do_not_keep_the_store_fault_from_the_centre() {
+    let mut rig = Rig::new(|config| (config.has_centre, config.backlog_capacity) = (true, 100));
+    (1..=100).for_each(|number| rig.send(&message(number, &format!("NFA{number}"))));
+    rig.rct.handle_store_failed(rig.now, "");
+    assert_eq!(summary(&rig.rct.poll_forward(rig.now).unwrap()), "store fault");
 }

@@ -137,3 +137,31 @@ fn a_clock_jump_is_a_fault_and_moves_no_timer() {
     rig.store();
     assert_eq!(rig.log(), ["online", "clock fault", "clock fault"]);
 }
+
+#[test]
+fn faults_that_anyone_can_cause_do_not_take_the_room_that_is_kept_for_fire() {
+    let mut rig = Rig::new(|config| (config.has_centre, config.backlog_capacity) = (true, 100));
+    for name in (2000..2120).map(|number| number.to_string()) {
+        let link = SiteLink::Dc09(account(&name), dc09::AccountConfig::new(Some(counting_key(16))));
+        rig.rct.insert_site(rig.now, Site::new(link)).unwrap();
+        let header = format!("\"*NULL\"0000L0#{name}[");
+        let poll = encrypted_frame(&counting_key(32), &header, "]_12:00:00,06-15-2026");
+        (0..12).for_each(|_| rig.rct.handle_datagram(rig.now, origin(Path::Primary), &poll));
+        rig.store();
+        rig.wait(1);
+    }
+    assert_eq!(rig.rct.counters().backlog, 80);
+    rig.send(&message(1, "NFA1"));
+    rig.store();
+    assert_eq!(rig.replies(), ["ACK0001"]);
+}
+
+#[test]
+fn removing_a_site_ends_its_faults() {
+    let mut rig = Rig::supervised(|_| {});
+    rig.wait(90);
+    assert!(rig.rct.remove_site(rig.now, account("1234")));
+    rig.store();
+    rig.wait(1000);
+    assert_eq!(rig.log(), ["online", "primary down", "primary up"]);
+}

@@ -1,6 +1,7 @@
 //! How an SPT enters service: its default keys, its lock-out, and TS 50136-9 commissioning.
 
 use fats_proto::event::Payload;
+use fats_proto::link::Path;
 use fats_proto::link::ts50136::{Credentials, Enrolment, TransmitterConfig};
 use fats_proto::role::Category;
 use fats_proto::role::access::{AccessError, Level};
@@ -48,8 +49,19 @@ fn a_restart_buys_no_extra_tries() {
 
 type Flash = Vec<(Slot, Vec<u8>)>;
 
-/// Starts a device from `flash`, reports an alarm, and returns the events of the next 20 s.
+/// Starts a device from `flash`, reports an alarm, and returns the events of the next minute.
 fn run(rct: &mut rct_rig::Rig, secret: &Secret, id: DeviceId, flash: &mut Flash) -> Vec<SptEvent> {
+    run_within(rct, (secret, id), flash, Path::ALL, usize::MAX)
+}
+
+/// The same when only `paths` work, and the power fails after so many `writes`.
+fn run_within(
+    rct: &mut rct_rig::Rig,
+    (secret, id): (&Secret, DeviceId),
+    flash: &mut Flash,
+    paths: &[Path],
+    mut writes: usize,
+) -> Vec<SptEvent> {
     let link = TransmitterConfig::new(account("1234"), id);
     let receivers = vec![Receiver::Ts50136(link, Credentials::Secret(secret.clone()))];
     let (config, mut recovery) =
@@ -59,14 +71,21 @@ fn run(rct: &mut rct_rig::Rig, secret: &Secret, id: DeviceId, flash: &mut Flash)
         Spt::new(rct.now, config, recovery, rng(rct.now.instant.as_millis() + 7)).unwrap();
     spt.report(rct.now, Payload::dc03("NFA1").unwrap()).unwrap();
     let mut events = Vec::new();
-    for _ in 0..20 {
+    for _ in 0..60 {
         for _ in 0..50 {
             while let Some(write) = spt.poll_store() {
                 flash.retain(|(slot, _)| *slot != write.slot());
                 flash.extend(write.bytes().map(|bytes| (write.slot(), bytes.into())));
                 spt.handle_stored(rct.now, write.id());
+                writes -= 1;
+                if writes == 0 {
+                    rct.wait(1);
+                    return events;
+                }
             }
-            if let Some((route, transmit)) = spt.poll_transmit(rct.now) {
+            if let Some((route, transmit)) = spt.poll_transmit(rct.now)
+                && paths.contains(&route.path)
+            {
                 rct.rct.handle_datagram(rct.now, origin(route.path), &transmit.bytes);
                 rct.store();
             }
@@ -104,4 +123,29 @@ fn another_device_with_the_secret_of_a_named_one_is_reported_as_a_substitute() {
     rct.rct.insert_site(START, site).unwrap();
     run(&mut rct, &secret, DeviceId([0x66; 16]), &mut Flash::new());
     assert_eq!(rct.log(), ["substitution fault"]);
+}
+
+#[test]
+fn an_spt_commissions_on_the_backup_if_the_primary_is_dead() {
+    let ((mut rct, secret), mut flash) = (enrolled(), Flash::new());
+    run_within(&mut rct, (&secret, SPT_ID), &mut flash, &[Path::Backup], usize::MAX);
+    assert_eq!(rct.log(), ["commissioned", "NFA1"]);
+}
+
+#[test]
+fn commissioning_survives_a_power_cut_after_any_write() {
+    for writes in 1..10 {
+        let ((mut rct, secret), mut flash) = (enrolled(), Flash::new());
+        run_within(&mut rct, (&secret, SPT_ID), &mut flash, Path::ALL, writes);
+        run(&mut rct, &secret, SPT_ID, &mut flash);
+        assert_eq!(rct.log(), ["commissioned", "NFA1", "NFA1"], "cut after {writes}");
+    }
+}
+
+#[test]
+fn another_device_with_a_copy_of_the_storage_is_reported_and_not_heard() {
+    let ((mut rct, secret), mut flash) = (enrolled(), Flash::new());
+    run(&mut rct, &secret, SPT_ID, &mut flash);
+    run(&mut rct, &secret, DeviceId([0x66; 16]), &mut flash);
+    assert_eq!(rct.log(), ["commissioned", "NFA1", "substitution fault"]);
 }

@@ -116,3 +116,72 @@ fn a_message_that_gets_a_duh_lets_others_pass_but_not_its_own_restore() {
     rig.wait(secs(1));
     assert_eq!(rig.received, ["NFA2", "NFA1", "NFH1"]);
 }
+
+#[test]
+fn a_fire_alarm_passes_an_unsupported_message_whatever_its_point() {
+    let script: Script = |_, body| Some(if body.contains("FH1") { "DUH" } else { "ACK" });
+    for unsupported in ["NFH1", "NFH1/FH2"] {
+        let mut rig = Rig::new(|_| {});
+        rig.script = script;
+        for data in [unsupported, "NFA1", "NFA2"] {
+            rig.report(data).unwrap();
+        }
+        assert_eq!(rig.received, ["NFA1", "NFA2"]);
+        rig.script = HEALTHY;
+        rig.wait(secs(60));
+        assert_eq!(rig.received, ["NFA1", "NFA2", unsupported]);
+    }
+}
+
+#[test]
+fn a_fire_alarm_does_not_wait_while_an_unsupported_message_tries_a_dead_receiver() {
+    let mut rig = Rig::new(|config| config.receivers.push(config.receivers[0].clone()));
+    rig.script = |route, body| {
+        (route.receiver == 0).then_some(if body.contains("NFA1") { "DUH" } else { "ACK" })
+    };
+    rig.report("NFA1").unwrap();
+    rig.report("NFA2").unwrap();
+    assert_eq!(rig.received, ["NFA2"]);
+}
+
+#[test]
+fn an_alarm_that_passes_an_unsupported_message_stays_behind_a_restore_that_can_go() {
+    let mut rig = Rig::new(|_| {});
+    rig.script = |_, body| body.contains("NFA1").then_some("DUH");
+    for data in ["NFA1", "NFH1", "NFH2", "NFA2"] {
+        rig.report(data).unwrap();
+    }
+    rig.script = HEALTHY;
+    rig.wait(secs(20));
+    assert_eq!(rig.received, ["NFH2", "NFA2"]);
+}
+
+#[test]
+fn unsupported_messages_and_those_behind_them_leave_room_for_fire() {
+    for (unsupported, follower) in [("NFT1", "NFJ1"), ("NFA1", "NFH1")] {
+        let mut rig = Rig::new(|config| config.queue_capacity = 8);
+        rig.script = |_, body| Some(if body.contains("NFA2") { "ACK" } else { "DUH" });
+        rig.report(unsupported).unwrap();
+        assert_eq!((0..20).filter(|_| rig.report(follower).is_ok()).count(), 5);
+        rig.wait(secs(600));
+        assert_eq!(rig.when_failed(Condition::AllPaths), Some(30_000));
+        rig.report("NFA2").unwrap();
+        assert_eq!((rig.spt.queue_len(), rig.received), (6, vec!["NFA2".into()]));
+    }
+}
+
+#[test]
+fn a_payload_that_dc09_cannot_carry_is_handed_back() {
+    let payload = Payload::raw(b"own").unwrap();
+    let refused = Rig::new(|_| {}).spt.report(START, payload.clone()).unwrap_err();
+    assert_eq!((refused.reason, refused.payload), (Refusal::Format, payload));
+}
+
+#[test]
+fn a_clock_that_is_put_back_does_not_date_a_restore_before_its_alarm() {
+    let mut rig = Rig::new(|_| {});
+    rig.report("NFA1").unwrap();
+    rig.now.utc = NOON - secs(60);
+    rig.report("NFH1").unwrap();
+    assert_eq!(rig.tries("NFH1][H12:00:00,06-15-2026]_11:59:00").len(), 1);
+}

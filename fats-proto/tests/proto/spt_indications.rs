@@ -81,3 +81,12 @@ fn the_fault_output_opens_while_a_fault_lasts_and_for_at_least_a_second() {
         assert_eq!(rig.spt.indications().fault_output_open, is_open, "at {:?}", rig.now);
     }
 }
+
+#[test]
+fn a_reset_of_the_panel_puts_out_its_lamps() {
+    let mut rig = Rig::new(|_| {});
+    rig.report("NFT1").unwrap();
+    assert_eq!(rig.spt.indications().fault, Lamp::Steady);
+    rig.spt.handle_panel_reset(rig.now);
+    assert_eq!(rig.spt.indications().fault, Lamp::Off);
+}

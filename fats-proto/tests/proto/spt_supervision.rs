@@ -69,6 +69,8 @@ fn the_count_of_lost_polls_fails_a_path_before_its_deadline() {
     let failure = |category| {
         let mut rig = Rig::new(|config| {
             config.category = category;
+            // The rig's receivers answer in clear.
+            config.category.secure = false;
             config.receivers.push(config.receivers[0].clone());
         });
         rig.script = PRIMARY_CUT;
@@ -112,4 +114,56 @@ fn the_watchdog_is_fed_at_its_interval() {
     rig.wait(secs(100));
     let fed = rig.events.iter().filter(|(_, event)| *event == SptEvent::Watchdog);
     assert_eq!(fed.map(|fed| fed.0).collect::<Vec<_>>(), [40_000, 80_000]);
+}
+
+#[test]
+fn the_backup_is_polled_faster_from_the_first_lost_poll() {
+    let mut rig = Rig::new(|_| {});
+    rig.script = PRIMARY_CUT;
+    rig.wait(secs(80));
+    assert_eq!(polls(&rig, Path::Backup), [0, 45, 75]);
+}
+
+#[test]
+fn the_remaining_path_is_found_dead_within_90_s() {
+    let backup_cut: Script = |route, _| (route.path == Path::Primary).then_some("ACK");
+    for (script, seconds) in [(PRIMARY_CUT, 90), (backup_cut, 5 * 3600)] {
+        let mut rig = Rig::new(|_| {});
+        rig.script = script;
+        rig.wait(secs(seconds));
+        assert_eq!((rig.received.len(), rig.when_failed(Condition::AllPaths)), (1, None));
+        rig.script = SILENT;
+        rig.wait(secs(90));
+        assert!(Path::ALL.iter().all(|&path| rig.spt.is_path_down(path)));
+    }
+}
+
+#[test]
+fn one_lost_poll_is_no_fault() {
+    let mut rig = Rig::new(|_| {});
+    rig.script = SILENT;
+    rig.wait(secs(59));
+    rig.script = HEALTHY;
+    rig.wait(secs(1000));
+    assert!(!rig.events.iter().any(|(_, event)| matches!(event, SptEvent::Condition(..))));
+}
+
+#[test]
+fn an_interface_that_changes_is_polled_at_once() {
+    let mut rig = Rig::new(|_| {});
+    rig.wait(secs(7));
+    rig.spt.handle_interface(rig.now, Path::Backup, false);
+    rig.drain();
+    assert_eq!(polls(&rig, Path::Backup), [0, 7]);
+    assert!(!rig.spt.is_path_down(Path::Backup));
+}
+
+#[test]
+fn a_path_fault_from_before_a_restart_gets_its_restore() {
+    let mut rig = Rig::new(|_| {});
+    rig.script = PRIMARY_CUT;
+    rig.wait(secs(90));
+    rig.script = HEALTHY;
+    rig.restart();
+    assert_eq!(rig.received, ["NNT", "NNR"]);
 }

@@ -74,7 +74,8 @@ struct Link {
     store_failed: bool,
     is_shown_down: bool,
     /// The latest of its own reports, which come again if our acknowledgements are lost or late.
-    recent_reports: VecDeque<(u64, crate::Utc)>,
+    /// An ID and a time are not enough: a restart reuses those of a store fault that was not stored.
+    recent_reports: VecDeque<(u64, crate::Utc, SystemKind, bool)>,
 }
 
 #[derive(Debug)]
@@ -289,7 +290,7 @@ impl Centre {
             }
             Body::System(system) => {
                 let link = &mut self.links[receiver];
-                let key = (record.id, record.time);
+                let key = (record.id, record.time, system.kind, system.fault);
                 if link.recent_reports.contains(&key) {
                     return None;
                 } else if link.recent_reports.len() == RECENT_REPORTS {

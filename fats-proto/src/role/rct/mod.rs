@@ -103,6 +103,8 @@ pub struct Rct {
     last_id: u64,
     journal: Journal,
     backlog: Backlog,
+    /// Its own reports that found no room in the backlog: each kind's latest fault and restore.
+    untold: Vec<System>,
     pending: HashMap<u64, Pending>,
     pending_ids: HashMap<(Protocol, u32), u64>,
     centre_deadline: Option<Instant>,
@@ -133,6 +135,7 @@ impl Rct {
             last_id: 0,
             journal: Journal::default(),
             backlog: Backlog::default(),
+            untold: Vec::new(),
             pending: HashMap::new(),
             pending_ids: HashMap::new(),
             centre_deadline: config.has_centre.then(|| now.instant + config.centre_timeout),
@@ -219,9 +222,22 @@ impl Rct {
     }
 
     /// Logs something that the caller saw, such as an interface's fault or a user's change.
+    ///
+    /// Like the receiver's own reports, it never takes the backlog's last tenth, which is for fire.
+    /// Without room it is only logged. The latest fault and restore of each kind are then logged
+    /// again, for the centre, once there is room; a restart before that leaves them in the log alone.
     pub fn log(&mut self, now: Now, system: System) {
-        let (tell, is_store_fault) = (system.concerns_centre(), system.kind == SystemKind::Store);
-        if self.journal.len() < MAX_UNSTORED || is_store_fault {
+        let is_about_store = system.kind == SystemKind::Store;
+        let mut tell = self.config.has_centre && system.concerns_centre();
+        // What waits for a failed store must not keep that news from the centre.
+        if is_about_store && system.fault && self.backlog.len() < self.backlog_share(90) {
+            self.untold.retain(|other| other.kind != SystemKind::Store);
+        } else if tell && !(self.untold.is_empty() && self.has_room_for_report()) {
+            self.untold.retain(|other| (other.kind, other.fault) != (system.kind, system.fault));
+            self.untold.push(system.clone());
+            tell = false;
+        }
+        if self.journal.len() < MAX_UNSTORED || is_about_store {
             self.append(now, Body::System(system), tell);
         }
     }
@@ -260,6 +276,7 @@ impl Rct {
         if self.journal.len() < before && core::mem::take(&mut self.counters.store_failed) {
             self.log(now, System::new(SystemKind::Store, false, "the store writes again"));
         }
+        self.append_untold(now);
         self.drain_ts50136(now);
     }
 
@@ -298,6 +315,7 @@ impl Rct {
             self.release(now, id, answer);
             let fate = if is_taken { Fate::Done } else { Fate::Declined };
             self.journal.push(now.instant, Change::Settled(id, fate, now.utc));
+            self.append_untold(now);
         }
     }
 
@@ -332,6 +350,11 @@ impl Rct {
 
     /// The next record for the centre, fire first. Ask only when the centre can take one. Without an
     /// answer it comes again after 5 s, under the same ID.
+    ///
+    /// The news of a failed store is the one record that comes before it is durable. If it never gets
+    /// there, another record has its ID after a restart. So a driver must drop repeats by
+    /// [`Record::key`] and never by the ID alone, and must not pass
+    /// [`handle_answer`](Self::handle_answer) an answer to a record from before the restart.
     pub fn poll_forward(&mut self, now: Now) -> Option<Arc<Record>> {
         self.backlog.next(now.instant, self.config.centre_window)
     }
@@ -393,16 +416,30 @@ impl Rct {
         }
     }
 
+    fn append_untold(&mut self, now: Now) {
+        while !self.untold.is_empty() && self.has_room_for_report() {
+            let system = self.untold.remove(0);
+            self.append(now, Body::System(system), true);
+        }
+    }
+
+    fn backlog_share(&self, percent: usize) -> usize {
+        self.config.backlog_capacity.saturating_mul(percent) / 100
+    }
+
     /// Whether the store and the backlog are each less than so many per cent full.
     fn is_below(&self, store: usize, backlog: usize) -> bool {
         let waiting =
             if self.config.has_centre { self.backlog.len() + self.journal.len() } else { 0 };
-        self.journal.len() < MAX_UNSTORED / 100 * store
-            && waiting < self.config.backlog_capacity.saturating_mul(backlog) / 100
+        self.journal.len() < MAX_UNSTORED / 100 * store && waiting < self.backlog_share(backlog)
     }
 
     fn has_room_for(&self, class: Class) -> bool {
         if class == Class::Fire { self.is_below(100, 100) } else { self.is_below(75, 90) }
+    }
+
+    fn has_room_for_report(&self) -> bool {
+        self.is_below(100, 90)
     }
 
     fn has_room_for_supervision(&self) -> bool {

@@ -15,7 +15,8 @@ use crate::{Account, StoredError, Utc, stored};
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Record {
-    /// Counts the receiver's records from 1. It is 0 for one that another program logged.
+    /// Counts the receiver's records from 1. It is 0 for one that another program logged. The ID
+    /// of a store fault can come again; see [`Rct::poll_forward`](super::Rct::poll_forward).
     pub id: u64,
     /// When the receiver received or noticed it.
     pub time: Utc,
@@ -229,6 +230,10 @@ impl Record {
             Body::Message(Message { account, mark, .. }) if mark.is_dated() => {
                 let account = account.as_str().to_ascii_uppercase();
                 alloc::format!("{account}/{}/{:016X}", mark.number(), mark.fingerprint())
+            }
+            // It may never be stored, and a clock that is reset can give its time again with its ID.
+            _ if super::skips_the_store(self) => {
+                alloc::format!("{receiver}#{}#{}#store", self.id, self.time.unix_millis())
             }
             _ => alloc::format!("{receiver}#{}#{}", self.id, self.time.unix_millis()),
         }

@@ -165,6 +165,7 @@ impl Spt {
         delivery.unsupported[self.routes.lanes[index].route.receiver] |=
             failure == Failure::Unsupported;
         let refusals = delivery.unsupported.iter().filter(|&&refused| refused).count();
+        entry.is_unsupported |= refusals > 0;
         if refusals == self.config.receivers.len() || (refusals > 0 && entry.is_overdue) {
             entry.held_until = Some(now.instant + DEFERRAL);
         }

@@ -157,7 +157,7 @@ impl Spt {
             chain.resume_at(&state.log_end);
         }
 
-        let mut queue = Queue::new(config.queue_capacity);
+        let mut queue = Queue::new(config.queue_capacity, recovery.torn);
         while let Some(at) = (0..recovery.queue.len()).min_by_key(|&at| recovery.queue[at].1.serial)
         {
             let (place, message) = recovery.queue.swap_remove(at);
@@ -205,6 +205,20 @@ impl Spt {
 
     /// Takes a message from the panel, and returns its serial. It is safe from
     /// [`SptEvent::Accepted`] on.
+    ///
+    /// # A message that is not supported
+    ///
+    /// A DUH, or its like in TS 50136-9, never removes a message: a DUH is not authenticated, and the
+    /// receiver's settings may be put right. The message is offered again every 60 s, and is a block
+    /// fault from the category's longest time until it is acknowledged. Later messages of its class
+    /// about the same point wait behind it, except for fire alarms:
+    ///
+    /// - From the first DUH on, a fire alarm passes it and all that waits behind it. So an earlier
+    ///   restore can arrive after a new alarm, and only their times of occurrence give the order. A
+    ///   restore never passes its own alarm.
+    /// - While it is queued, the last quarter of the queue takes fire alarms only, and no restores.
+    ///
+    /// A DUH is not stored, so after a restart the message takes its turn once more.
     pub fn report(&mut self, now: Now, payload: Payload) -> Result<u32, Refused> {
         self.status.panel_heard(now.instant, &self.config);
         let reason = if self.config.access.has_default_key() {
@@ -212,8 +226,7 @@ impl Spt {
         } else if payload.format() == Format::Raw && self.config.speaks_dc09() {
             Some(Refusal::Format)
         } else {
-            (!self.queue.has_room_for(payload.class(&self.config.codes)))
-                .then_some(Refusal::QueueFull)
+            (!self.has_room_for(&payload)).then_some(Refusal::QueueFull)
         };
         let outcome = match reason {
             Some(reason) => Err(Refused { reason, payload }),
@@ -304,17 +317,26 @@ impl Spt {
         self.update_indications(now);
     }
 
-    fn enqueue(&mut self, now: Now, payload: Payload, from_panel: bool) -> u32 {
-        // The centre orders a site's events by their times, so a corrected clock must not reverse them.
-        let is_corrected = self.state.last_stamp - now.utc < LARGEST_CORRECTION;
-        let occurred = if is_corrected { now.utc.max(self.state.last_stamp) } else { now.utc };
+    /// A message's class, whether it begins a condition, and its point, or 0 unless it has just one.
+    fn classify(&self, payload: &Payload) -> (Class, bool, u16) {
         let (mut raises, mut point) = (false, None);
         Item::each(payload.format(), payload.data(), |item| {
             raises |= item.meaning(&self.config.codes).1 != Transition::Restore;
             point = Some(if point.is_none() { item.point() } else { 0 });
         });
-        let (serial, class, point) =
-            (self.state.next_serial, payload.class(&self.config.codes), point.unwrap_or(0));
+        (payload.class(&self.config.codes), raises, point.unwrap_or(0))
+    }
+
+    fn has_room_for(&self, payload: &Payload) -> bool {
+        let (class, raises, _) = self.classify(payload);
+        self.queue.has_room_for(class, raises)
+    }
+
+    fn enqueue(&mut self, now: Now, payload: Payload, from_panel: bool) -> u32 {
+        // The centre orders a site's events by their times, so a corrected clock must not reverse them.
+        let is_corrected = self.state.last_stamp - now.utc < LARGEST_CORRECTION;
+        let occurred = if is_corrected { now.utc.max(self.state.last_stamp) } else { now.utc };
+        let (serial, (class, raises, point)) = (self.state.next_serial, self.classify(&payload));
         let summary = payload
             .data()
             .iter()

@@ -41,6 +41,17 @@ pub(super) struct Entry {
     pub(super) held_until: Option<Instant>,
     pub(super) is_overdue: bool,
     pub(super) failure_logged: bool,
+    /// A receiver has said that it does not support it.
+    pub(super) is_unsupported: bool,
+}
+
+impl Entry {
+    /// Whether the order of the two matters: they may be about the same point.
+    fn is_related_to(&self, other: &Self) -> bool {
+        let (this, other) = (&self.message, &other.message);
+        this.class == other.class
+            && (this.point == other.point || this.point == 0 || other.point == 0)
+    }
 }
 
 /// Entries in the order of sending: by class, and within a class as they came. An alarm and its
@@ -49,17 +60,20 @@ pub(super) struct Entry {
 pub(super) struct Queue {
     pub(super) entries: Vec<Entry>,
     capacity: u16,
-    /// Slots that hold a delivered message.
+    /// Slots that hold a delivered or a damaged message.
     to_erase: Vec<u16>,
 }
 
 impl Queue {
-    pub(super) fn new(capacity: u16) -> Self {
-        Self { entries: Vec::new(), capacity, to_erase: Vec::new() }
+    pub(super) fn new(capacity: u16, to_erase: Vec<u16>) -> Self {
+        Self { entries: Vec::new(), capacity, to_erase }
     }
 
-    pub(super) fn has_room_for(&self, class: Class) -> bool {
-        let reserve = if class == Class::Fire { 0 } else { self.capacity / 4 };
+    pub(super) fn has_room_for(&self, class: Class, raises: bool) -> bool {
+        // Restores could pile up for ever behind an unsupported message.
+        let is_moving = || !self.entries.iter().any(|entry| entry.is_unsupported);
+        let is_urgent = class == Class::Fire && (raises || is_moving());
+        let reserve = if is_urgent { 0 } else { self.capacity / 4 };
         self.entries.len() < usize::from(self.capacity - reserve)
     }
 
@@ -94,6 +108,7 @@ impl Queue {
             held_until,
             is_overdue: false,
             failure_logged: false,
+            is_unsupported: false,
         };
         // Growing by doubling would need three times the memory at the moment of the move.
         if self.entries.len() == self.entries.capacity() {
@@ -119,12 +134,11 @@ impl Queue {
     /// The message to send. One that is held back also holds back those about the same point; and
     /// while it only waits for its write, it holds back all.
     pub(super) fn head(&self) -> Option<&Queued> {
+        if let Some(entry) = self.next_for_fire() {
+            return entry.held_until.is_none().then_some(&entry.message);
+        }
         for (at, entry) in self.entries.iter().enumerate() {
-            let blocks = |earlier: &Entry| {
-                let (earlier, this) = (&earlier.message, &entry.message);
-                earlier.class == this.class
-                    && (earlier.point == this.point || earlier.point == 0 || this.point == 0)
-            };
+            let blocks = |earlier: &Entry| earlier.is_related_to(entry);
             match entry.held_until {
                 Some(_) if !entry.failure_logged => return None,
                 None if !self.entries[..at].iter().any(blocks) => return Some(&entry.message),
@@ -132,6 +146,18 @@ impl Queue {
             }
         }
         None
+    }
+
+    /// The oldest fire alarm that no receiver has turned down, or a restore before it that is free to
+    /// go. Unsupported messages, and those that wait behind them, are passed.
+    fn next_for_fire(&self) -> Option<&Entry> {
+        let mut fires = self.entries.iter().take_while(|entry| entry.message.class == Class::Fire);
+        let alarm = fires.position(|entry| entry.message.raises && !entry.is_unsupported)?;
+        let is_stuck = |at: usize| {
+            let mut so_far = self.entries[..=at].iter();
+            so_far.any(|entry| entry.is_unsupported && entry.is_related_to(&self.entries[at]))
+        };
+        self.entries.get((0..alarm).find(|&at| !is_stuck(at)).unwrap_or(alarm))
     }
 
     pub(super) fn next_write(&mut self, id: WriteId) -> Option<(Slot, Vec<u8>)> {

@@ -149,13 +149,11 @@ impl Spt {
         for _ in 0..2 {
             for signal in self.signals.due() {
                 let event = signal.event(&self.config.inputs, !self.signals.is_reported(signal));
-                match event.and_then(|event| {
-                    event.to_payload(self.config.format).ok().map(|p| (event.class, p))
-                }) {
-                    Some((class, _)) if !self.queue.has_room_for(class) => continue,
+                match event.and_then(|event| event.to_payload(self.config.format).ok()) {
+                    Some(payload) if !self.has_room_for(&payload) => continue,
                     message => {
                         self.signals.mark_queued(signal);
-                        if let Some((_, payload)) = message {
+                        if let Some(payload) = message {
                             self.enqueue(now, payload, false);
                         }
                     }

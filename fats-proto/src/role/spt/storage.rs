@@ -140,7 +140,9 @@ impl Turn {
         newest: &mut Option<T>,
         bytes: &[u8],
     ) -> Result<(), StoredError> {
-        let (generation, value) = unpack::<(u32, T)>(bytes)?;
+        // The next turn writes over the spoilt copy.
+        let (generation, value) =
+            unpack::<(u32, T)>(bytes).inspect_err(|_| self.is_dirty = true)?;
         if newest.is_none() || generation > self.generation {
             (self.generation, *newest) = (generation, Some(value));
         }
@@ -206,6 +208,8 @@ pub struct Recovery {
     /// For each receiver, the handle of the secret and the master set that it gave.
     pub(super) masters: [Option<(u32, Zeroizing<Vec<u8>>)>; 2],
     pub(super) queue: Vec<(u16, Queued)>,
+    /// The places in the queue whose records are damaged.
+    pub(super) torn: Vec<u16>,
     pub(super) newest_entry: Option<Seal>,
     pub(super) damaged: u16,
 }
@@ -216,7 +220,8 @@ impl Recovery {
         Self::default()
     }
 
-    /// Takes one slot. A damaged record is skipped, and the SPT reports it once it runs.
+    /// Takes one slot. A damaged record is skipped, and the SPT reports it once it runs. It then
+    /// erases a damaged message, and writes over a damaged copy of its state, users or site data.
     ///
     /// # Errors
     ///
@@ -232,7 +237,11 @@ impl Recovery {
                     Some((secret, Zeroizing::new(set)));
             }),
             FIRST_QUEUE..FIRST_LOG => {
-                unpack(bytes).map(|queued| self.queue.push((slot.0 - FIRST_QUEUE, queued)))
+                let (place, queued) = (slot.0 - FIRST_QUEUE, unpack(bytes));
+                if matches!(queued, Err(StoredError::Damaged)) {
+                    self.torn.push(place);
+                }
+                queued.map(|queued| self.queue.push((place, queued)))
             }
             FIRST_LOG.. => unpack::<Sealed>(bytes).map(|(seal, _)| {
                 self.newest_entry =
