@@ -1,5 +1,9 @@
 //! The crate's tests, through its public interface, in one binary.
 
+mod access;
+mod categories;
+mod centre;
+mod chain;
 mod dc09_field_frames;
 mod dc09_receiver;
 mod dc09_transmitter;
@@ -7,8 +11,19 @@ mod dc09_wire;
 mod evacuation;
 mod panel_lines;
 mod payloads;
+mod performance;
+mod rct_messages;
+mod rct_rig;
+mod rct_supervision;
 #[cfg(feature = "settings")]
 mod settings;
+mod spt_commissioning;
+mod spt_delivery;
+mod spt_indications;
+mod spt_log;
+mod spt_rig;
+mod spt_storage;
+mod spt_supervision;
 mod support;
 mod surgard;
 mod ts_link;

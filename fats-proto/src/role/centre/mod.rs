@@ -74,7 +74,8 @@ struct Link {
     store_failed: bool,
     is_shown_down: bool,
     /// The latest of its own reports, which come again if our acknowledgements are lost or late.
-    recent_reports: VecDeque<(u64, crate::Utc)>,
+    /// An ID and a time are not enough: a restart reuses those of a store fault that was not stored.
+    recent_reports: VecDeque<(u64, crate::Utc, SystemKind, bool)>,
 }
 
 #[derive(Debug)]
@@ -151,7 +152,9 @@ impl Centre {
         {
             self.absorb(now, receiver.into(), &record);
         }
-        for alert in entry.alerts {
+        for mut alert in entry.alerts {
+            // An alert is stored before it is shown, so its first entry lacks this time (6.1.5).
+            alert.alerted.get_or_insert(now.utc);
             match alert.subject {
                 _ if alert.id <= self.last_alert => {}
                 Subject::Paths { account, scope, failed } => {
@@ -287,7 +290,7 @@ impl Centre {
             }
             Body::System(system) => {
                 let link = &mut self.links[receiver];
-                let key = (record.id, record.time);
+                let key = (record.id, record.time, system.kind, system.fault);
                 if link.recent_reports.contains(&key) {
                     return None;
                 } else if link.recent_reports.len() == RECENT_REPORTS {
