@@ -89,7 +89,10 @@ impl Fleet {
                 sent += datagrams.len();
                 receiver.exchange(self.path, &datagrams)?;
                 for (link, reply) in speakers.into_iter().zip(receiver.each_reply()) {
-                    link.handle_input(&mut cx, reply);
+                    // An answer to the RCT's command gets no reply.
+                    if !reply.is_empty() {
+                        link.handle_input(&mut cx, reply);
+                    }
                     while let Some(event) = link.poll_event() {
                         match event {
                             LinkEvent::Acknowledged(Request::Poll) => acknowledged += 1,

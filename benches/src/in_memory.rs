@@ -31,7 +31,7 @@ impl InMemory {
         Ok(Self { rct, now, seconds: 0.0, replies: Vec::new(), ends: Vec::new() })
     }
 
-    /// Hands over each datagram and drains the outputs, as a driver does. Each must get a reply.
+    /// Hands over each datagram and drains the outputs, as a driver does.
     pub(crate) fn exchange(&mut self, path: Path, datagrams: &[impl AsRef<[u8]>]) -> Result<()> {
         let (rct, now, origin) = (&mut self.rct, self.now, origin(path));
         self.replies.clear();
@@ -50,7 +50,6 @@ impl InMemory {
             }
         });
         ensure!(self.rct.counters().rejected == 0, "the RCT rejected a datagram");
-        ensure!(self.each_reply().all(|reply| !reply.is_empty()), "a datagram got no reply");
         Ok(())
     }
 

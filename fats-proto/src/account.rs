@@ -85,7 +85,7 @@ impl FromStr for Account {
 
 impl PartialEq for Account {
     fn eq(&self, other: &Self) -> bool {
-        self.folded() == other.folded()
+        self.bytes == other.bytes || self.folded() == other.folded()
     }
 }
 

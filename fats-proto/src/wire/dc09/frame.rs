@@ -23,11 +23,29 @@ type CrcTable = crc::Table<16>;
 #[cfg(not(target_pointer_width = "64"))]
 type CrcTable = crc::NoTable;
 
-pub(super) static CRC: Crc<u16, CrcTable> = Crc::<u16, CrcTable>::new(&CRC_16_ARC);
+static CRC: Crc<u16, CrcTable> = Crc::<u16, CrcTable>::new(&CRC_16_ARC);
 
 /// The CRC-16/ARC of a frame's body.
 pub fn crc(body: &[u8]) -> u16 {
-    CRC.checksum(body)
+    crc_after(0, body)
+}
+
+/// The CRC of a body whose bytes before `more` gave `running`.
+pub(super) fn crc_after(running: u16, more: &[u8]) -> u16 {
+    // `crc` takes bytes that fill no step one by one, each waiting for the last. While the CRC is
+    // zero, leading zeros do not change it, so at the front they are one short step instead.
+    #[cfg(target_pointer_width = "64")]
+    let (running, more) = if running == 0 {
+        let (odd, steps) = more.split_at(more.len() % 16);
+        let terms = odd.iter().rev().zip(CRC.table());
+        (terms.fold(0, |crc, (&byte, table)| crc ^ table[usize::from(byte)]), steps)
+    } else {
+        (running, more)
+    };
+    // The algorithm is reflected, and so is the initial value that the digest takes.
+    let mut digest = CRC.digest_with_initial(running.reverse_bits());
+    digest.update(more);
+    digest.finalize()
 }
 
 /// How a frame writes its CRC.
@@ -123,6 +141,7 @@ impl<'a> Frame<'a> {
     }
 
     /// Reads `bytes`, which run from LF to CR and whose CRC has been checked.
+    #[inline]
     pub(super) fn from_checked(bytes: &'a [u8], lead: Lead) -> Result<Self, Error> {
         let (prefix, body) = bytes[..bytes.len() - 1].split_at(lead.style.lead_len());
         let binary = lead.style == CrcStyle::Binary;

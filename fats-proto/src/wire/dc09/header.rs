@@ -165,6 +165,7 @@ impl<'a> Header<'a> {
     }
 
     /// Reads a header, and returns what follows its `[`.
+    #[inline]
     pub(super) fn parse(
         body: &'a [u8],
         deviations: &mut Deviations,

@@ -7,7 +7,7 @@
 use bytes::{Buf, BytesMut};
 use memchr::{memchr, memchr2_iter};
 
-use super::frame::{CR, CRC, LF, Lead, Start};
+use super::frame::{CR, LF, Lead, Start, crc_after};
 use super::{Error, Frame, MAX_BODY_LEN};
 
 /// What stands at the front of some bytes, and how many of them it takes up.
@@ -93,10 +93,7 @@ impl Candidate {
 
     fn ends_at(&mut self, bytes: &[u8], end: usize) -> bool {
         let Some(more) = bytes.get(self.read_to..end) else { return false };
-        // The algorithm is reflected, and so is the initial value that the digest takes.
-        let mut digest = CRC.digest_with_initial(self.running.reverse_bits());
-        digest.update(more);
-        (self.running, self.read_to) = (digest.finalize(), end);
+        (self.running, self.read_to) = (crc_after(self.running, more), end);
         self.running == self.stated
     }
 }
