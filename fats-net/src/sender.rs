@@ -80,13 +80,18 @@ impl<L: TransmitLink> Sender<L> {
         }
     }
 
+    /// A [`Context`] is not `Send`, so it must not live in a future that is to be spawned.
+    fn transmit(&mut self) {
+        let mut cx = Context::new(self.clock.now(), &mut *self.rng);
+        self.link.handle_timeout(&mut cx);
+        while let Some(transmit) = self.link.poll_transmit(&mut cx) {
+            self.channel.send(transmit.bytes, transmit.reconnect);
+        }
+    }
+
     async fn next_event(&mut self) -> LinkEvent {
         loop {
-            let mut cx = Context::new(self.clock.now(), &mut *self.rng);
-            self.link.handle_timeout(&mut cx);
-            while let Some(transmit) = self.link.poll_transmit(&mut cx) {
-                self.channel.send(transmit.bytes, transmit.reconnect);
-            }
+            self.transmit();
             if let Some(event) = self.link.poll_event() {
                 return event;
             }
