@@ -8,9 +8,9 @@ import sys
 from contextlib import nullcontext
 from datetime import datetime, timedelta, timezone
 
-import fats
 import pytest
 
+import fats
 from harness import KEY
 
 ODD = [
@@ -127,6 +127,7 @@ WAITS = [
     "transmitter.report('fire 1')",
     "fats.Sender('1234', receiver.url()).send('fire 1')",
     "fats.Simulation(record=False).run_for(3e9)",
+    "fats.conform.receiver('1234', receiver.url())",
 ]
 
 

@@ -6,9 +6,9 @@ import socket
 import threading
 from datetime import timedelta
 
-import fats
 import pytest
 
+import fats
 from harness import KEY, ack, event, read_until, stored
 
 SOON = 20
@@ -50,16 +50,14 @@ def test_a_transmitter_commissions_itself_and_keeps_its_keys(fats_receiver, data
 def test_the_callback_refuses_ignores_delays_and_acknowledges():
     answers = {"1": fats.Answer.REFUSE, "2": "ignore", "3": fats.Delay(3600), "4": fats.Delay(0.05)}
     with (
-        fats.Receiver("1234", decide=lambda message: answers[message.events[0].zone]) as receiver,
+        fats.Receiver(any_account=True, decide=lambda m: answers[m.account]) as receiver,
         socket.create_connection(receiver.address(), SOON) as connection,
     ):
-        connection.sendall(event(1, "NFA1"))
+        connection.sendall(event(1, account="1"))
         assert fats.dc09.parse(read_until(connection)).token == "DUH"
-        receiver.next_message(timeout=SOON)
-        for number in (2, 3, 4):
-            connection.sendall(event(number, f"NFA{number}"))
-            receiver.next_message(timeout=SOON)
-        assert read_until(connection) == ack(4)
+        for account in "234":
+            connection.sendall(event(1, account=account))
+        assert read_until(connection) == ack(1, "4")
 
 
 def test_a_message_that_is_held_past_the_second_offer_is_asked_about_once():

@@ -3,10 +3,10 @@
 from datetime import timedelta
 from xml.etree import ElementTree
 
-import fats
 import pandas
 import pytest
 
+import fats
 import harness
 from harness import KEY, ROOT
 

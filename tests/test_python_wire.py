@@ -5,9 +5,9 @@ import json
 import pickle
 from datetime import datetime, timezone
 
-import fats
 import pytest
 
+import fats
 import harness
 from harness import KEY, ROOT
 

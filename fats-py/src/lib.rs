@@ -6,6 +6,7 @@
 
 mod argument;
 mod clock;
+mod conform;
 mod dc09;
 mod error;
 mod event;
@@ -29,6 +30,7 @@ use pyo3::prelude::*;
 fn native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<clock::Clock>()?;
+    module.add_class::<conform::Bench>()?;
     module.add_class::<dc09::Message>()?;
     module.add_class::<event::Event>()?;
     module.add_class::<event::Payload>()?;

@@ -96,10 +96,10 @@ impl Mailbox {
     }
 
     /// A mailbox that `work` fills from a thread of its own.
-    pub(crate) fn worked(work: impl FnOnce(&Post) + Send + 'static) -> PyResult<Self> {
+    pub(crate) fn worked(work: impl FnOnce(Post) + Send + 'static) -> PyResult<Self> {
         let shared = Arc::<Shared>::default();
         let post = Post(shared.clone());
-        runtime()?.spawn_blocking(move || work(&post));
+        runtime()?.spawn_blocking(move || work(post));
         Ok(Self { shared, task: None })
     }
 

@@ -51,7 +51,7 @@ impl Receiver {
         options.set("dialect", &mut config.rct.ts50136.dialect)?;
         if options.get("decides")? {
             (config.centre, config.rct.mode) = (Some(CentreOutput::Custom), AckMode::PassThrough);
-            // Messages that are being delayed must not hold up the rest.
+            // Messages that are being delayed must not hold up other sites.
             config.rct.centre_window = config.rct.backlog_capacity;
         }
         Ok(Self { config, running: Running::new(), asked: Asked::default() })

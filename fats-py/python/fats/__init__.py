@@ -11,7 +11,7 @@ fats is not certified to any standard. Its TS 50136-9 is a reconstruction, made 
 standard's text and untested against other vendors' equipment.
 """
 
-from . import dc03, dc05, dc09, ts50136
+from . import conform, dc03, dc05, dc09, ts50136
 from ._enums import Answer, Class, Format, Lamp, Path, Protocol, Scope, Transition, Verdict
 from ._errors import (
     DecodeError,
@@ -96,6 +96,7 @@ __all__ = [
     "__version__",
     "commission",
     "commission_async",
+    "conform",
     "dc03",
     "dc05",
     "dc09",

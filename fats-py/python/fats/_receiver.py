@@ -22,7 +22,10 @@ from ._waiting import Deadline
 
 @dataclass(frozen=True)
 class Delay:
-    """An answer that is given only after `time`. Other messages are not held up."""
+    """An answer that is given only after `time`.
+
+    Meanwhile the same site's later messages of the same class wait, so that they keep their order.
+    """
 
     time: Time
     answer: Answer | str = Answer.ACKNOWLEDGE

@@ -15,9 +15,7 @@ from ._errors import IoError, Stopped, Timeout
 from ._native import Mailbox
 from ._settings import FilePath
 from ._units import Time
-from ._waiting import Deadline
-
-_PATIENCE_SECONDS = 5
+from ._waiting import PATIENCE_SECONDS, Deadline
 
 
 class _Kinded(Protocol):
@@ -50,7 +48,7 @@ class Closing:
         self._finalizer = weakref.finalize(self, _clean_up, os.getpid(), self._steps)
 
     def _stop_with(self, stop: Callable[[], Mailbox]) -> None:
-        self._steps.append(lambda: Deadline(_PATIENCE_SECONDS).result(stop()))
+        self._steps.append(lambda: Deadline(PATIENCE_SECONDS).result(stop()))
 
     def close(self) -> None:
         """Finishes the writes, and closes the sockets. A second call does nothing."""

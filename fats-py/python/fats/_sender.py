@@ -32,7 +32,7 @@ class Sender(Closing):
         self._stop_with(self._sender.stop)
 
     def send(self, payload: _native.Payload | str, *, timeout: Time | None = None) -> timedelta:
-        """Sends a message, and returns the time to its acknowledgement. Raises `NotAcknowledged`."""
+        """Sends a message, and returns the time until its ACK. Raises `NotAcknowledged`."""
         return cast(timedelta, Deadline(timeout).result(self._sender.send(payload)))
 
     async def send_async(
@@ -42,7 +42,7 @@ class Sender(Closing):
         return cast(timedelta, await Deadline(timeout).result_async(self._sender.send(payload)))
 
     def poll(self, *, timeout: Time | None = None) -> timedelta:
-        """Sends a poll, and returns the time to its acknowledgement. Raises `NotAcknowledged`."""
+        """Sends a poll, and returns the time until its ACK. Raises `NotAcknowledged`."""
         return cast(timedelta, Deadline(timeout).result(self._sender.poll()))
 
     async def poll_async(self, *, timeout: Time | None = None) -> timedelta:

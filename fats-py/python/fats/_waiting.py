@@ -9,6 +9,9 @@ from ._errors import Timeout
 from ._native import Mailbox
 from ._units import Time, millis
 
+# How long cleaning up waits for the native threads.
+PATIENCE_SECONDS = 5
+
 
 class Deadline:
     """When a call gives up. Make it before the work starts, so a bad timeout starts nothing."""

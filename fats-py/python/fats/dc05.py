@@ -1,4 +1,4 @@
-"""SIA DC-05, or Contact ID, such as `1110 01 001`. For a wrong one, give `dc09.build` its `data`."""
+"""Contact ID (DC-05), such as `1110 01 001`. For a wrong one, give `dc09.build` its `data`."""
 
 from . import _native
 from ._enums import Transition
