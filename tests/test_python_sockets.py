@@ -58,6 +58,7 @@ def test_the_callback_refuses_ignores_delays_and_acknowledges():
         for account in "234":
             connection.sendall(event(1, account=account))
         assert read_until(connection) == ack(1, "4")
+    assert sum(record.kind == "message" for record in receiver) == 4
 
 
 def test_a_message_that_is_held_past_the_second_offer_is_asked_about_once():
@@ -162,6 +163,27 @@ def test_a_sender_works_after_a_timeout_and_not_after_close():
         assert sender.send("fire 2", timeout=SOON) > timedelta(0)
     with pytest.raises(fats.Stopped):
         sender.poll()
+
+
+@pytest.mark.parametrize("protocol", fats.Protocol)
+def test_a_late_acknowledgement_does_not_pass_for_that_of_the_next_message(protocol, tmp_path):
+    may_answer = threading.Event()
+
+    def decide(message):
+        return "acknowledge" if message.class_ == "fire" and may_answer.wait(SOON) else "ignore"
+
+    with fats.Receiver("1234", decide=decide) as receiver:
+        link = fats.Link(receiver.url("udp"))
+        if protocol == "ts50136-9":
+            link = fats.Link(link.primary, secret=receiver.issue("77A"))
+            link = fats.commission("77A", link, tmp_path / "identity", timeout=3 * SOON)
+        with fats.Sender("77A" if link.identity else "1234", link) as sender:
+            sender.poll(timeout=SOON)
+            with pytest.raises(fats.Timeout):
+                sender.send("fire 1", timeout=0.3)
+            may_answer.set()
+            with pytest.raises(fats.Timeout):
+                sender.send("NBA1", timeout=1)
 
 
 def test_a_forgotten_receiver_frees_its_port_and_folder():

@@ -17,7 +17,7 @@ from ._records import Counters, MessageRecord, ReceiverEvent
 from ._running import Running
 from ._settings import FilePath, Site
 from ._units import Table, Time
-from ._waiting import Deadline
+from ._waiting import PATIENCE_SECONDS, Deadline
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,24 @@ class _Centre:
         self, machine: _native.Receiver, decide: Decide, errors: deque[BaseException]
     ) -> None:
         self._machine, self._decide, self._errors = machine, decide, errors
-        self.questions = machine.questions()
+        self._questions = machine.questions()
         self._loop: asyncio.AbstractEventLoop | None = None
         with suppress(RuntimeError):
             self._loop = asyncio.get_running_loop()
-        threading.Thread(target=self._run, name="fats-decide", daemon=True).start()
+        self._thread = threading.Thread(target=self._run, name="fats-decide", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Lets a call that is under way end, so that its answer or its exception is not lost."""
+        self._questions.cancel()
+        if self._thread is not threading.current_thread():
+            self._thread.join(PATIENCE_SECONDS)
 
     def _run(self) -> None:
         with suppress(Stopped):
             while True:
-                self.questions.wait(1)
-                for message in self.questions.take():
+                self._questions.wait(1)
+                for message in self._questions.take():
                     self._ask(message)
 
     def _ask(self, message: MessageRecord) -> None:
@@ -138,7 +145,7 @@ class Receiver(Running[ReceiverEvent]):
         self._machine = self._start(lambda: _native.Receiver(options))
         self._addresses = dict(zip(Path, self._machine.addresses(), strict=False))
         if decide is not None:
-            self._steps.append(_Centre(self._machine, decide, self._errors).questions.cancel)
+            self._steps.append(_Centre(self._machine, decide, self._errors).stop)
 
     def address(self, path: Path | str = Path.PRIMARY) -> tuple[str, int]:
         """The host and the real port of a path, as `socket` takes them."""

@@ -18,6 +18,10 @@ from ._units import Time
 from ._waiting import PATIENCE_SECONDS, Deadline
 
 
+class _Drained(Stopped):
+    """The end of the events. A `Stopped` from a callback must not pass for it."""
+
+
 class _Kinded(Protocol):
     @property
     def kind(self) -> str: ...
@@ -103,10 +107,13 @@ class Running(Closing, Generic[_Event]):
 
     def _take(self, kind: str | None) -> _Event | None:
         self._raise_pending()
-        while taken := self._events.take():
-            event: _Event = taken[0]
-            if kind in (None, event.kind):
-                return event
+        try:
+            while taken := self._events.take():
+                event: _Event = taken[0]
+                if kind in (None, event.kind):
+                    return event
+        except Stopped as stopped:
+            raise _Drained(*stopped.args) from None
         return None
 
     def next_event(self, kind: str | None = None, *, timeout: Time | None = None) -> _Event:
@@ -134,7 +141,7 @@ class Running(Closing, Generic[_Event]):
     def __next__(self) -> _Event:
         try:
             return self.next_event()
-        except Stopped:
+        except _Drained:
             raise StopIteration from None
 
     def __aiter__(self) -> "Running[_Event]":
@@ -143,5 +150,5 @@ class Running(Closing, Generic[_Event]):
     async def __anext__(self) -> _Event:
         try:
             return await self.next_event_async()
-        except Stopped:
+        except _Drained:
             raise StopAsyncIteration from None

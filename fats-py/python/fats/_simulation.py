@@ -65,7 +65,7 @@ class Simulation:
         expect_times: bool = False,
         record: bool = True,
     ) -> None:
-        self._world = _native.Simulation(dict(locals(), self=None))
+        self._world = _native.Simulation(locals())
 
     @classmethod
     def from_file(cls, path: FilePath, *, seed: int = 1, record: bool = True) -> "Simulation":
