@@ -46,6 +46,15 @@ def fats(*args, status=0, stdin=None, env=None, cwd=None, timeout=120):
     return done
 
 
+def status_unread(*args):
+    """The exit status of a command whose reader has already left, as `head` may have."""
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as unread:
+        command = [FATS, *map(str, args)]
+        return subprocess.run(command, stdin=subprocess.DEVNULL, stdout=unread).returncode
+
+
 def records(text, kind=None):
     found = [json.loads(line) for line in text.splitlines()]
     return [record for record in found if kind in (None, record["kind"])]

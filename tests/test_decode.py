@@ -9,7 +9,19 @@ import subprocess
 
 import pytest
 
-from harness import KEY, ROOT, ack, crc, event, eventually, fats, frame, program, records
+from harness import (
+    KEY,
+    ROOT,
+    ack,
+    crc,
+    event,
+    eventually,
+    fats,
+    frame,
+    program,
+    records,
+    status_unread,
+)
 
 
 def load(name):
@@ -340,3 +352,10 @@ def test_both_directions_of_a_ts_capture_decode_with_both_ids():
     found = decode(capture, *ts_flags(request), "--device-id", response["device_id_hex"])
     assert [record["type"] for record in found] == ["EVENT_MSG", "EVENT_RESP"]
     assert decode(capture, *ts_flags(request), status=1)[1]["error"] == "hash"
+
+
+def test_a_reader_that_leaves_does_not_hide_a_bad_frame(tmp_path):
+    good, file = frame('"NULL"0000L0#1234[]'), tmp_path / "frames"
+    for last, status in [(good, 0), (good.replace(b"1234", b"1235"), 1)]:
+        file.write_bytes(good + last)
+        assert status_unread("decode", file) == status

@@ -2,7 +2,7 @@
 
 import socket
 
-from harness import KEY, event, eventually, records, stored
+from harness import KEY, event, eventually, fats, records, stored
 from stations import connect, is_silent
 
 
@@ -46,3 +46,9 @@ def test_status_shows_the_receiver_and_its_sites(station):
     [receiver] = records(rct.fats("status", "--json", "--faults").stdout)
     assert (receiver["running"], receiver["sites"]) == (True, 1) and receiver["backlog"] > 0
     assert "Town hall" in rct.fats("status").stdout
+
+
+def test_an_account_that_may_be_mistyped_gets_a_warning(data_dir):
+    add = ["site", "add", "--data-dir", data_dir]
+    assert "12,34 is not 3 to 16 hex digits" in fats(*add, "12,34").stderr
+    assert not fats(*add, "0012").stderr

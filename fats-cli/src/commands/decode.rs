@@ -16,7 +16,7 @@ use fats_proto::{Cipher, KeySize};
 use serde::Serialize;
 
 use crate::args::{DialectArgs, KeyArgs, choice};
-use crate::output::{self, Outcome, usage, verdict};
+use crate::output::{self, Outcome, usage};
 
 /// The input may be raw bytes, a hex dump, log lines, or a pcap or pcapng capture. It may be of any
 /// length, but a line, a hex dump or a packet has at most 1 MiB. For TS 50136-9, an input that is not
@@ -100,16 +100,28 @@ pub(crate) fn run(args: Args) -> Outcome {
     let mut options = Options::new(args.protocol);
     (options.code_page, options.ports) = (opener.codes.code_page().clone(), args.port.clone());
     let (mut count, mut all_were_good) = (0_u64, true);
-    capture::read(args.input()?, &options, |place, found| {
+    // When nobody reads on, a file is still judged to its end. A stream may have none.
+    let (is_finite, mut printed) = (args.file.as_ref().is_some_and(|path| path.is_file()), Ok(()));
+    let read = capture::read(args.input()?, &options, |place, found| {
         let view = found.and_then(|unit| match unit {
             Unit::Frame(frame) => opener.frame(&frame),
             Unit::Datagram(bytes) => opener.datagram(bytes),
         });
         (count, all_were_good) = (count + 1, all_were_good && view.is_ok());
         let record = Record::new(args.protocol, place, view);
-        if args.json { output::json(&record) } else { output::line(record.explain(count)) }
-    })?;
-    verdict(all_were_good)
+        if printed.is_ok() {
+            printed =
+                if args.json { output::json(&record) } else { output::line(record.explain(count)) };
+        }
+        match &printed {
+            Err(error) if !is_finite => Err(error.kind().into()),
+            _ => Ok(()),
+        }
+    });
+    if printed.is_ok() {
+        read?;
+    }
+    output::verdict_after(printed, all_were_good)
 }
 
 impl Args {

@@ -1,6 +1,6 @@
 //! `fats report`.
 
-use std::io::BufWriter;
+use std::io::{self, BufWriter};
 use std::path::PathBuf;
 
 use fats_net::Clock;
@@ -8,10 +8,11 @@ use fats_proto::role::Category;
 use fats_proto::role::performance::WEEK;
 use fats_proto::settings::CategorySetting;
 use fats_proto::{Account, Utc};
-use fats_sim::report::Verdict;
+use fats_sim::report::{Report, Table, Verdict};
+use serde_json::json;
 
 use crate::args::{FolderArgs, moment};
-use crate::output::{self, Csv, Outcome, usage, verdict};
+use crate::output::{self, Csv, Outcome, usage};
 use crate::reports::{create, print_check};
 
 /// The exit status is 1 if a limit is missed.
@@ -60,58 +61,50 @@ pub(crate) fn run(args: Args) -> Outcome {
     if let Some(path) = &args.html {
         report.write_html(BufWriter::new(create(path)?))?;
     }
-    let sites = &report.tables[0];
-    if args.csv {
-        let mut csv = Csv::new(
-            &[&["check", "verdict", "measured", "limit"].map(String::from)[..], &sites.header]
-                .concat(),
-        )?;
-        for check in &report.checks {
-            let cells = [
-                Some(check.id.clone()),
-                Some(check.verdict.name().into()),
-                check.measured.clone(),
-                check.limit.clone(),
-            ];
-            csv.row(
-                &[
-                    cells.map(Option::unwrap_or_default).to_vec(),
-                    vec![String::new(); sites.header.len()],
-                ]
-                .concat(),
-            )?;
-        }
-        sites
-            .rows
-            .iter()
-            .try_for_each(|row| csv.row(&[vec![String::new(); 4], row.clone()].concat()))?;
-        csv.finish()?;
-    } else if args.json {
-        report.checks.iter().try_for_each(|check| print_check(check, true))?;
-        for row in &sites.rows {
-            let fields = sites
-                .header
-                .iter()
-                .zip(row)
-                .map(|(name, cell)| (name.replace(' ', "_"), cell.as_str().into()));
-            output::json(
-                &[("kind".into(), "availability".into())]
-                    .into_iter()
-                    .chain(fields)
-                    .collect::<serde_json::Map<_, _>>(),
-            )?;
-        }
-    } else {
-        report
-            .facts
-            .iter()
-            .try_for_each(|(name, value)| output::line(format_args!("{name}: {value}")))?;
-        report.checks.iter().try_for_each(|check| print_check(check, false))?;
-        output::line("")?;
-        output::columns(
-            &sites.header.iter().map(|name| name.to_uppercase()).collect::<Vec<_>>(),
-            sites.rows.iter().cloned(),
-        )?;
+    let print = match (args.csv, args.json) {
+        (true, _) => print_csv,
+        (_, true) => print_json,
+        _ => print_text,
+    };
+    output::verdict_after(print(&report, &report.tables[0]), report.count(Verdict::Fail) == 0)
+}
+
+/// One table, in which a row fills either the columns of a check or those of a site.
+fn print_csv(report: &Report, sites: &Table) -> io::Result<()> {
+    let header = ["check", "verdict", "measured", "limit"].map(String::from);
+    let mut csv = Csv::new(&[&header[..], &sites.header].concat())?;
+    let (no_check, no_site) =
+        (vec![String::new(); header.len()], vec![String::new(); sites.header.len()]);
+    for check in &report.checks {
+        let [measured, limit] =
+            [&check.measured, &check.limit].map(|cell| cell.clone().unwrap_or_default());
+        let cells = [check.id.clone(), check.verdict.name().into(), measured, limit];
+        csv.row(&[&cells[..], &no_site].concat())?;
     }
-    verdict(report.count(Verdict::Fail) == 0)
+    sites.rows.iter().try_for_each(|row| csv.row(&[&no_check[..], row].concat()))?;
+    csv.finish()
+}
+
+fn print_json(report: &Report, sites: &Table) -> io::Result<()> {
+    report.checks.iter().try_for_each(|check| print_check(check, true))?;
+    sites.rows.iter().try_for_each(|row| {
+        let mut record = json!({"kind": "availability"});
+        for (name, cell) in sites.header.iter().zip(row) {
+            let is_share = name.ends_with(" week") || name.ends_with(" year");
+            record[name.replace(' ', "_")] =
+                if is_share { json!(cell.parse::<f64>().ok()) } else { json!(cell) };
+        }
+        output::json(&record)
+    })
+}
+
+fn print_text(report: &Report, sites: &Table) -> io::Result<()> {
+    report
+        .facts
+        .iter()
+        .try_for_each(|(name, value)| output::line(format_args!("{name}: {value}")))?;
+    report.checks.iter().try_for_each(|check| print_check(check, false))?;
+    output::line("")?;
+    let header: Vec<_> = sites.header.iter().map(|name| name.to_uppercase()).collect();
+    output::columns(&header, sites.rows.iter().cloned())
 }

@@ -11,7 +11,7 @@ use fats_sim::report::{Moment, Report, Verdict};
 use fats_sim::{Scenario, Simulation, Totals};
 use serde_json::json;
 
-use crate::output::{self, Outcome, usage, verdict};
+use crate::output::{self, Outcome, usage};
 use crate::reports::{FileArgs, Progress, print_check};
 
 #[derive(clap::Args)]
@@ -44,6 +44,8 @@ pub(crate) fn run(args: Args) -> Outcome {
     let (files, runs) = (args.files.create()?, args.random.unwrap_or(1));
     let (mut totals, mut progress, mut shown) =
         (Totals::default(), Progress::new(), None::<Report>);
+    // The runs go on when nobody reads, since the status and the files depend on all of them.
+    let mut printed = Ok(());
     for seed in (0..runs).map(|run| args.seed.wrapping_add(run)) {
         let scenario = written.clone().unwrap_or_else(|| Scenario::random(seed));
         let record =
@@ -62,13 +64,10 @@ pub(crate) fn run(args: Args) -> Outcome {
             ));
         }
         let outcome = simulation.finish();
-        outcome
-            .report
-            .timeline
-            .iter()
-            .filter(|_| args.timeline)
-            .try_for_each(|moment| print_moment(moment, args.json))?;
-        print_violations(&outcome, &args)?;
+        let mut moments = outcome.report.timeline.iter().filter(|_| args.timeline);
+        printed = printed
+            .and_then(|()| moments.try_for_each(|moment| print_moment(moment, args.json)))
+            .and_then(|()| print_violations(&outcome, &args));
         totals.add(&outcome);
         // The packets and the timeline are those of the first run that fails, or else of the first.
         if shown.as_ref().is_none_or(|report| report.passed() && !outcome.passed()) {
@@ -83,22 +82,27 @@ pub(crate) fn run(args: Args) -> Outcome {
             (all.title, all.checks, all.times, None);
     }
     files.write(&report)?;
+    let printed = printed.and_then(|()| print_summary(&report, &totals, &args));
+    output::verdict_after(printed, report.count(Verdict::Fail) == 0)
+}
+
+fn print_summary(report: &Report, totals: &Totals, args: &Args) -> io::Result<()> {
     report.checks.iter().try_for_each(|check| print_check(check, args.json))?;
-    let Totals { runs, raised, delivered, lost, violations, .. } = totals;
+    let Totals { runs, raised, delivered, lost, violations, .. } = *totals;
     if args.json {
         let seconds = |time: Option<Duration>| time.map(|time| time.as_secs_f64());
         output::json(&json!({
             "kind": "summary", "runs": runs, "raised": raised, "delivered": delivered, "lost": lost, "violations": violations,
             "trace_digest": totals.trace_digest(), "seed": args.seed, "mean_seconds": seconds(totals.times.mean()),
             "p95_seconds": seconds(totals.times.percentile(95)), "max_seconds": seconds(totals.times.max()),
-        }))?;
+        }))
     } else {
+        let noun = if runs == 1 { "run" } else { "runs" };
         output::line(format_args!(
-            "{runs} runs: {raised} events raised, {delivered} delivered, {lost} lost; {violations} violations"
+            "{runs} {noun}: {raised} events raised, {delivered} delivered, {lost} lost; {violations} violations"
         ))?;
-        output::line(format_args!("trace digest {}", totals.trace_digest()))?;
+        output::line(format_args!("trace digest {}", totals.trace_digest()))
     }
-    verdict(report.count(Verdict::Fail) == 0)
 }
 
 fn read(path: &Path) -> Result<Scenario> {

@@ -120,8 +120,14 @@ struct Dc09Args {
 }
 
 impl SiteArgs {
-    /// Also refuses to replace a site by accident.
+    /// Also refuses to replace a site by accident, and warns of an account that may be mistyped.
     fn supervision(&self, folder: &mut Folder) -> Result<Option<(Category, bool)>> {
+        if !self.account.is_standard() {
+            output::note(format_args!(
+                "warning: the account {} is not 3 to 16 hex digits: the site must send exactly this",
+                self.account
+            ));
+        }
         if !self.replace && folder.admin.site(self.account)?.is_some() {
             return Err(usage(format_args!(
                 "the site {} exists: give --replace to replace it and its key",

@@ -62,6 +62,7 @@ impl Figures {
                 ),
             ),
             ("Supervised sites".into(), self.sites.len().to_string()),
+            ("Not counted as outages".into(), "This receiver's stops, late messages".into()),
         ];
         (report.times, report.category) = (self.times.clone(), Some(category));
         report.checks.extend(Check::of_times(&self.times, &category));

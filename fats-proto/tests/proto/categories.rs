@@ -55,6 +55,14 @@ fn what_dc09_cannot_do_is_a_shortfall_unless_the_category_forbids_it() {
 }
 
 #[test]
+fn vaud_wants_encryption_even_in_dp2() {
+    assert!(Category::DP2.admits(Protocol::Dc09, false).is_ok());
+    let refused = Category::VAUD_DP2.admits(Protocol::Dc09, false);
+    assert_eq!(refused, Err(ConfigError::NeedsEncryption("vaud-dp2")));
+    assert!(Category::VAUD_DP2.admits(Protocol::Dc09, true).is_ok());
+}
+
+#[test]
 fn an_spt_that_cannot_meet_dp4_is_refused_with_the_reason() {
     let refuses = |mistake: fn(&mut SptConfig), reason: &str| {
         let mut config = spt(Category::DP4);

@@ -38,7 +38,7 @@ pub(super) fn timeline(moments: &[Moment]) -> Drawn {
         units.into_iter().find(|(unit, _)| span > 3.0 * unit).unwrap_or((1.0, "seconds"));
 
     let mut svg = String::new();
-    let area = SVGBackend::with_string(&mut svg, (WIDTH, 60 + 34 * lanes.len() as u32))
+    let area = SVGBackend::with_string(&mut svg, (WIDTH, 60 + 38 * lanes.len() as u32))
         .into_drawing_area();
     let (across, down) = (-0.01 * span / unit..1.01 * span / unit, -0.5..lanes.len() as f64 - 0.5);
     let mut chart = ChartBuilder::on(&area)
@@ -110,7 +110,7 @@ pub(super) fn spread(times: &Times, category: Option<&Category>) -> Drawn {
         limits.iter().map(|limit| limit.0).fold(longest.as_secs_f64().max(0.01), f64::max) * 3.0;
 
     let mut svg = String::new();
-    let area = SVGBackend::with_string(&mut svg, (WIDTH, 260)).into_drawing_area();
+    let area = SVGBackend::with_string(&mut svg, (WIDTH, 220)).into_drawing_area();
     let mut builder = ChartBuilder::on(&area);
     let mut chart = builder
         .margin(8)
@@ -129,13 +129,12 @@ pub(super) fn spread(times: &Times, category: Option<&Category>) -> Drawn {
         steps.chain([(end, 100.0)]).collect::<Vec<_>>(),
         BLUE.stroke_width(2),
     )])?;
-    for ((limit, name), height) in limits.into_iter().zip([20.0, 45.0, 70.0]) {
+    // The limits lie close together, so their names run along their lines.
+    let upright = FONT.into_font().transform(FontTransform::Rotate270).color(&RED);
+    for (limit, name) in limits {
         chart.draw_series([PathElement::new([(limit, 0.0), (limit, 102.0)], RED)])?;
-        chart.draw_series([Text::new(
-            format!(" {name}"),
-            (limit * 1.03, height),
-            FONT.into_font().color(&RED),
-        )])?;
+        let name = format!("{name} limit");
+        chart.draw_series([Text::new(name, (limit * 1.04, 4.0), upright.clone())])?;
     }
     area.present()?;
     drop(chart);

@@ -1,7 +1,7 @@
 //! Who does the steps that the bench cannot: a person at the terminal, or the lab's program.
 
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use fats_net::conform::SocketDevice;
@@ -10,6 +10,7 @@ use fats_sim::conform::{Attendance, Operation};
 use crate::output;
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub(super) struct Args {
     /// A program that does each manual step, such as a Python script. It gets the step's words as
     /// arguments, and exits with 0 for done or yes, 10 for no, and anything else if it cannot.
@@ -26,6 +27,11 @@ impl Args {
             let program = program.canonicalize().map_err(|error| {
                 output::usage(format_args!("--hook {}: {error}", program.display()))
             })?;
+            // Otherwise every step would be skipped, hours into the run.
+            if !is_executable(&program) {
+                let program = program.display();
+                return Err(output::usage(format_args!("--hook {program}: it is not executable")));
+            }
             device.attend(
                 Attendance::Hook,
                 Box::new(move |operation| call(Command::new(&program), operation)),
@@ -35,6 +41,16 @@ impl Args {
         }
         Ok(())
     }
+}
+
+fn is_executable(path: &Path) -> bool {
+    path.metadata().is_ok_and(|file| {
+        #[cfg(unix)]
+        if std::os::unix::fs::MetadataExt::mode(&file) & 0o111 == 0 {
+            return false;
+        }
+        file.is_file()
+    })
 }
 
 /// Standard output is for results, so the hook's own goes to standard error. A crash is not a "no".

@@ -86,9 +86,10 @@ impl Args {
             config::write_secret(path, &secret)?;
             *link = SiteLink::Ts50136(enrolment);
         }
-        output::note("the bench is listening: start the transmitter");
         let remote = device.remote();
-        Ok((self.common.prepare(device, may_prompt)?, Plan::new(links), Some(remote)))
+        let device = self.common.prepare(device, may_prompt)?;
+        output::note("the bench is listening: start the transmitter");
+        Ok((device, Plan::new(links), Some(remote)))
     }
 }
 

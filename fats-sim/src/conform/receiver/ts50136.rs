@@ -79,7 +79,10 @@ fn rotation(bench: &mut Spt<'_>) -> Step<Found> {
 
 fn replay(bench: &mut Spt<'_>) -> Step<Found> {
     let old = bench.old_datagram()?;
-    let responses = bench.overhear(|bench| Ok(bench.send(MAIN, &old)))?;
+    let responses = bench.overhear(|bench| {
+        bench.send(MAIN, &old);
+        Ok(())
+    })?;
     require(responses.is_empty(), "A replayed alarm was answered.")?;
     bench.still_connected("a replayed alarm")?;
     holds("A replayed alarm gets no response, and does not harm the connection.")
@@ -91,7 +94,8 @@ fn altered(bench: &mut Spt<'_>) -> Step<Found> {
     let truncated = latest[..latest.len().saturating_sub(16)].to_vec();
     latest.iter_mut().rev().take(1).for_each(|byte| *byte ^= 1);
     let responses = bench.overhear(|bench| {
-        Ok([latest, truncated].iter().for_each(|bytes| bench.send(MAIN, bytes)))
+        [latest, truncated].iter().for_each(|bytes| bench.send(MAIN, bytes));
+        Ok(())
     })?;
     require(responses.is_empty(), "An altered or truncated datagram was answered.")?;
     bench.still_connected("an altered datagram")?;
