@@ -317,3 +317,14 @@ fn a_record_with_the_id_and_time_of_a_store_fault_that_was_lost_is_not_its_repea
         assert_eq!(rig.queue(), expected);
     }
 }
+
+#[test]
+fn entries_of_the_first_format_are_still_read() {
+    let mut rig = Rig::new(100);
+    let entry = |line| Entry::from_bytes(&hex::decode(line).unwrap()).unwrap();
+    rig.store = include_str!("../data/centre-v1.hex").lines().map(entry).collect();
+    let ended = rig.store.iter().flat_map(|entry| &entry.alerts).find_map(|alert| alert.outcome);
+    assert_eq!(ended, Some((Outcome::NotReached, NOON + secs(80))));
+    rig.restart();
+    assert_eq!(rig.queue(), ["NFA3", "NFT2", "primary down", "Some(1) down"]);
+}

@@ -24,6 +24,7 @@ mod spt_log;
 mod spt_rig;
 mod spt_storage;
 mod spt_supervision;
+mod stored;
 mod support;
 mod surgard;
 mod ts_link;
