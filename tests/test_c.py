@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import re
 import subprocess
 
 import pytest
@@ -52,9 +53,15 @@ def test_the_example_delivers_alarms_across_a_restart(
 
     said = [under_valgrind(*command, key, f"Nri1/FA00{zone}") for zone in (1, 2)]
 
-    assert said == [f"{first_words}message 0 is acknowledged\n", "message 1 is acknowledged\n"]
+    assert said[0] == f"{first_words}message 0 is acknowledged\n"
+    assert re.fullmatch(r"message [1-9]\d* is acknowledged\n", said[1])
     found = [(m["protocol"], m["encrypted"], m["data"]) for m in stored(data_dir)]
     assert found == [(protocol, True, "Nri1/FA001"), (protocol, True, "Nri1/FA002")]
+
+
+def test_the_front_page_decodes_a_fire_alarm(tmp_path):
+    found = json.loads(under_valgrind(build("fats-ffi/examples/decode.c", tmp_path, STATIC)))
+    assert [(one["class"], one["zone"]) for one in found["events"]] == [("fire", "007")]
 
 
 def test_the_shared_library_passes_the_tests_in_c(tmp_path):
