@@ -26,7 +26,7 @@ impl Clock {
     }
 
     /// Waits until `deadline`, or for ever if there is none.
-    pub async fn sleep_until(&self, deadline: Option<Instant>) {
+    pub(crate) async fn sleep_until(&self, deadline: Option<Instant>) {
         match deadline.and_then(|at| self.0.checked_add(Duration::from_millis(at.as_millis()))) {
             Some(deadline) => tokio::time::sleep_until(deadline.into()).await,
             None => std::future::pending().await,

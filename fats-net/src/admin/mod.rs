@@ -146,7 +146,7 @@ impl Admin {
     }
 
     /// Draws an enrolment that is free, from `draw` and this receiver's device ID.
-    pub fn draw_enrolment<T>(
+    fn draw_enrolment<T>(
         &self,
         mut draw: impl FnMut(DeviceId) -> (Enrolment, T),
     ) -> Result<(Enrolment, T), Error> {

@@ -62,6 +62,7 @@ impl Path {
 }
 
 /// What a link borrows from its caller for one call.
+#[non_exhaustive]
 pub struct Context<'a> {
     /// The time.
     pub now: Now,

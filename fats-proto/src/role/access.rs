@@ -310,7 +310,7 @@ impl Access {
 
     /// Carries the lock-out over to a monotonic clock that has started again, so that a power cut
     /// buys no extra tries.
-    pub fn restart_clock(&mut self, now: Instant) {
+    pub(super) fn restart_clock(&mut self, now: Instant) {
         self.failures = self.failures.map(|failure| failure.map(|_| now.as_millis()));
         self.locked_until = self.locked_until.map(|_| (now + LOCK_OUT).as_millis());
     }

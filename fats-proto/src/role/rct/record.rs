@@ -192,7 +192,7 @@ impl System {
     }
 
     /// Whether the centre is told: of faults, their restores, and starts.
-    pub fn concerns_centre(&self) -> bool {
+    pub(super) fn concerns_centre(&self) -> bool {
         use SystemKind::{Access, CentreLink, Interface, Start, Store};
         matches!(self.kind, Interface | Start | Store)
             || (self.fault && !matches!(self.kind, CentreLink | Access))

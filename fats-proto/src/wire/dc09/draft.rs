@@ -121,7 +121,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Checks that the frame fits its length field.
-    pub fn check_length(&self, encrypted: bool) -> Result<(), BuildError> {
+    fn check_length(&self, encrypted: bool) -> Result<(), BuildError> {
         let header = self.token.len() + self.ids.len() + "\"\"0000[".len();
         let length = match encrypted {
             true => header + 1 + 2 * (self.pad_len() + self.padded_len()),

@@ -292,7 +292,7 @@ impl Default for Dialect {
 impl Dialect {
     /// Names a pair of results that share a code. With such a dialect, a refusal could pass for an
     /// acknowledgement, so the links do not accept it.
-    pub fn clash(&self) -> Option<(Outcome, Outcome)> {
+    pub(crate) fn clash(&self) -> Option<(Outcome, Outcome)> {
         let first_with_its_code = |outcome| self.results.outcome(self.results.code(outcome));
         Outcome::ALL.iter().map(|&o| (first_with_its_code(o), o)).find(|(first, o)| first != o)
     }
