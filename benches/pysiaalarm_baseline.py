@@ -10,9 +10,10 @@ import json
 import sys
 import time
 
-from pysiaalarm import SIAAccount, SIAEvent
+from pysiaalarm.account import SIAAccount
 from pysiaalarm.aio.server import SIAServerTCP
-from pysiaalarm.utils import Counter
+from pysiaalarm.event import SIAEvent
+from pysiaalarm.utils.counter import Counter
 
 
 def parse(accounts: dict[str, SIAAccount]) -> None:
