@@ -231,10 +231,13 @@ impl Repeats {
             self.ceiling = numbers.filter(|&number| number > mark.number).min();
         }
         self.latest = mark.number;
-        while self.entries.len() >= CAPACITY
-            || self.entries.front().is_some_and(|e| !e.is_live(now))
-        {
+        // Reading the oldest entry misses the processor's cache, so it waits until room is needed.
+        if self.entries.len() >= CAPACITY {
             self.entries.pop_front();
+        } else if self.entries.len() == self.entries.capacity() {
+            while self.entries.front().is_some_and(|entry| !entry.is_live(now)) {
+                self.entries.pop_front();
+            }
         }
         let message = policy.next_message;
         policy.next_message = message.wrapping_add(1);

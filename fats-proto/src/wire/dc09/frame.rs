@@ -130,8 +130,9 @@ pub struct Frame<'a> {
 impl<'a> Frame<'a> {
     /// Reads the first frame in `bytes`, which must hold all of it. Filler before it, and anything
     /// after it, is ignored. For a stream or for several frames, use [`Decoder`](super::Decoder).
+    #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
-        Self::all(bytes).next().unwrap_or(Err(Error::foreign(bytes)))
+        Self::all(bytes).next().unwrap_or_else(|| Err(Error::foreign(bytes)))
     }
 
     /// Reads every frame in `bytes`, such as a datagram or a file, with an error for each thing

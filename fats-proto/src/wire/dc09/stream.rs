@@ -145,6 +145,7 @@ impl<'a> Frames<'a> {
 impl<'a> Iterator for Frames<'a> {
     type Item = Result<Frame<'a>, Error>;
 
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         let (used, item) = self.scanner.next(self.rest, true);
         self.rest = &self.rest[used..];
