@@ -37,13 +37,18 @@ pub enum TextError {
     Typo(&'static str),
 }
 
+/// What typing or pasting puts between groups. `char::is_whitespace` would cost firmware a table.
+fn is_spacing(character: char) -> bool {
+    matches!(character, '\t'..='\r' | ' ' | '-' | ':' | '\u{a0}' | '\u{3000}' | '\u{feff}')
+        || matches!(character, '\u{2000}'..='\u{2015}' | '\u{2028}'..='\u{202f}')
+}
+
 /// Reads `N` bytes of hex, in either case, with any spacing, dashes or colons.
 fn read_hex<const N: usize>(text: &str) -> Result<Zeroizing<[u8; N]>, TextError> {
     let (mut bytes, mut found) = (Zeroizing::new([0; N]), 0);
     for (index, character) in text.chars().enumerate() {
         // Word processors turn a hyphen into one of the longer dashes.
-        if character.is_whitespace() || matches!(character, '-' | ':' | '‐'..='―' | '\u{feff}')
-        {
+        if is_spacing(character) {
             continue;
         }
         let digit = u8::try_from(character).ok().and_then(hex_digit);
