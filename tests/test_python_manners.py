@@ -73,7 +73,7 @@ def test_odd_arguments_to_machines_raise():
 
 def test_odd_arguments_to_simulations_raise():
     assert try_odd_values(fats.Simulation)
-    good = dict(payload="fire 1", path="backup", line="fixed", node="spt-1", receiver=0)
+    good = dict(payload="fire 1", path="backup", line="fixed", node="spt-1", receiver=1)
     good |= dict(on=True, full=False, up=True, by=1, ppm=1)
     simulation = fats.Simulation()
     actions = "raise_event cut repair set_line set_power set_store set_centre_link drift_clock"
@@ -122,8 +122,8 @@ receiver = fats.Receiver("1234", decide=lambda message: "ignore")
 transmitter = fats.Transmitter("1234", receiver.url(), panel_ack="pass-through")
 """
 WAITS = [
-    "receiver.next_event('never')",
-    "asyncio.run(receiver.next_event_async('never'))",
+    "receiver.next_event('shortfall')",
+    "asyncio.run(receiver.next_event_async('shortfall'))",
     "transmitter.report('fire 1')",
     "fats.Sender('1234', receiver.url()).send('fire 1')",
     "fats.Simulation(record=False).run_for(3e9)",

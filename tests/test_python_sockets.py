@@ -88,7 +88,7 @@ def test_a_failing_callback_reaches_the_caller_and_acknowledges_nothing(decide, 
         with pytest.raises(fats.NotAcknowledged):
             sender.send("fire 1")
         with pytest.raises(error):
-            receiver.next_event("never", timeout=SOON)
+            receiver.next_event("shortfall", timeout=SOON)
 
 
 def test_an_exception_that_nobody_waited_for_comes_from_close():
@@ -196,3 +196,21 @@ def test_a_forgotten_receiver_frees_its_port_and_folder():
     assert not folder.exists()
     with fats.Receiver(listen=f"{host}:{port}") as again:
         assert again.address() == (host, port)
+
+
+def test_closing_a_transmitter_delivers_its_queue_or_warns():
+    with fats.Receiver("1234", decide=lambda _: fats.Delay(0.05)) as receiver:
+        with fats.Transmitter("1234", receiver.url()) as transmitter:
+            transmitter.report("fire 7")
+        assert receiver.next_message(timeout=SOON).class_ == "fire"
+        unknown = fats.Transmitter("5678", receiver.url())
+        unknown.report("fire 8")
+        with pytest.warns(RuntimeWarning, match="lost without a data_dir: 1"):
+            unknown.close()
+
+
+def test_an_account_given_twice_and_a_mistyped_kind_are_refused(fats_receiver):
+    with pytest.raises(fats.Invalid, match="twice"):
+        fats.Receiver(fats.Site("1234", KEY), "1234")
+    with pytest.raises(fats.Invalid, match="message"):
+        fats_receiver.next_event("mesage")

@@ -86,7 +86,7 @@ def test_a_simulation_gives_records_and_reports(fats_simulation, tmp_path):
     fats_simulation.run_for(timedelta(minutes=10))
     assert fats_simulation.elapsed == timedelta(minutes=10)
     timeline = pandas.DataFrame(fats_simulation.timeline)
-    assert {"cut", "raised", "fire", "failed"} <= set(timeline.kind)
+    assert {"cut", "raised", "fire", "failed"} <= set(timeline.event)
     assert str(timeline.time.dt.tz) == "UTC"
     outcome = fats_simulation.finish()
     assert (outcome.passed, outcome.delivered, outcome.lost) == (True, 1, 0)
@@ -112,7 +112,7 @@ def test_every_kind_of_action_changes_the_trace_and_loses_nothing():
         lambda s: s.set_line("primary", fats.Line(loss=0.9)),
         lambda s: s.set_power("rct-1", on=False),
         lambda s: s.set_store("rct-1", full=True),
-        lambda s: s.set_centre_link(0, up=False),
+        lambda s: s.set_centre_link(1, up=False),
         lambda s: s.jump_clock("spt-1", -timedelta(hours=1), after=5),
         lambda s: s.drift_clock("spt-1", 90_000),
     ]
@@ -139,3 +139,14 @@ def test_a_simulation_runs_on_after_a_timeout(fats_simulation):
     before = fats_simulation.elapsed
     fats_simulation.run_for(60)
     assert fats_simulation.elapsed == before + timedelta(minutes=1)
+
+
+def test_sites_count_from_one_and_a_late_action_still_happens():
+    simulation = fats.Simulation(sites=2, format="dc05", queue=8)
+    with pytest.raises(fats.Invalid, match="count from 1"):
+        simulation.raise_event("fire 7", site=0)
+    simulation.raise_event("fire 7", site=2, after=500)
+    simulation.run_for(120)
+    outcome = simulation.finish()
+    assert (outcome.raised, outcome.delivered) == (1, 1)
+    assert [one.source for one in outcome.report.timeline if one.event == "raised"] == ["spt-2"]

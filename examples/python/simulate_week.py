@@ -13,4 +13,4 @@ simulation.run_for(timedelta(weeks=1))
 outcome = simulation.finish()
 print(outcome.to_dict())
 for moment in outcome.report.timeline:
-    print(moment.time, moment.source, moment.kind, moment.text)
+    print(moment.time, moment.source, moment.event, moment.text)

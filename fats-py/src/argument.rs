@@ -91,6 +91,17 @@ impl Read for Data {
     }
 }
 
+/// The index of a site or a receiver. Python counts them from 1, as scenarios and reports do.
+#[derive(Clone, Copy)]
+pub(crate) struct Index(pub(crate) usize);
+
+impl Read for Index {
+    fn read(value: &Any<'_>) -> PyResult<Self> {
+        let index = usize::read(value)?.checked_sub(1);
+        index.map(Self).ok_or_else(|| invalid("sites and receivers count from 1"))
+    }
+}
+
 impl<T: Read> Read for Option<T> {
     fn read(value: &Any<'_>) -> PyResult<Self> {
         (!value.is_none()).then(|| T::read(value)).transpose()

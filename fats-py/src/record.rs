@@ -52,6 +52,7 @@ macro_rules! show {
 }
 
 show!((), bool, u8, u16, u32, u64, usize, String, &str => |value, py| value.into_bound_py_any(py));
+show!(crate::argument::Index => |index, py| (index.0 + 1).show(py));
 show!(Duration => |time, py| time.into_bound_py_any(py));
 show!(&[u8] => |bytes, py| Ok(PyBytes::new(py, bytes).into_any()));
 show!(Account => |account, py| account.as_str().show(py));

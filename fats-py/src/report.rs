@@ -106,6 +106,6 @@ impl Show for Check {
 
 impl Show for Moment {
     fn show<'py>(&self, py: Python<'py>) -> PyResult<Any<'py>> {
-        record!(py, "Moment" { time: self.time, source: self.source, kind: self.kind, text: self.text })
+        record!(py, "Moment" { time: self.time, source: self.source, event: self.kind, text: self.text })
     }
 }

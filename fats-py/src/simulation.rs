@@ -7,7 +7,7 @@ use fats_sim::{Action, Line, Outcome, Scenario, Totals};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
-use crate::argument::{Any, Arg, Options, Read, bytes};
+use crate::argument::{Any, Arg, Index, Options, Read, bytes};
 use crate::error::{Stopped, invalid};
 use crate::lock;
 use crate::mailbox::Mailbox;
@@ -58,6 +58,10 @@ impl Simulation {
         (scenario.routing, scenario.polling) = (options.get("routing")?, options.get("polling")?);
         scenario.lines = [options.get("primary")?, options.get("backup")?];
         scenario.transports = [options.get("transport")?; 2];
+        (scenario.format, scenario.queue) = (options.get("format")?, options.get("queue")?);
+        options.set("key_age", &mut scenario.key_limits.age)?;
+        options.set("key_packets", &mut scenario.key_limits.packets)?;
+        options.set("store_time", &mut scenario.store_time)?;
         scenario.expect_times = options.get("expect_times")?;
         Self::of(py, &scenario, options.get("seed")?, options.get("record")?)
     }
@@ -148,12 +152,14 @@ impl Read for Line {
 impl Read for Action {
     fn read(value: &Any<'_>) -> PyResult<Self> {
         let of = Options(value);
+        let one = |name| of.get(name).map(|Index(index)| index);
+        let some = |name| of.get::<Option<Index>>(name).map(|index| index.map(|index| index.0));
         Ok(match of.get::<String>("action")?.as_str() {
-            "raise" => Self::Raise { site: of.get("site")?, payload: of.get("payload")? },
+            "raise" => Self::Raise { site: one("site")?, payload: of.get("payload")? },
             "path" => Self::Path {
                 path: of.get("path")?,
-                site: of.get("site")?,
-                receiver: of.get("receiver")?,
+                site: some("site")?,
+                receiver: some("receiver")?,
                 up: of.get("up")?,
             },
             "line" => Self::Line { path: of.get("path")?, line: of.get("line")? },
@@ -161,7 +167,7 @@ impl Read for Action {
             "store" => Self::Store { node: of.get("node")?, full: of.get("full")? },
             "jump" => Self::ClockJump { node: of.get("node")?, millis: of.get("millis")? },
             "drift" => Self::ClockDrift { node: of.get("node")?, ppm: of.get("ppm")? },
-            "centre-link" => Self::CentreLink { receiver: of.get("receiver")?, up: of.get("up")? },
+            "centre-link" => Self::CentreLink { receiver: one("receiver")?, up: of.get("up")? },
             _ => return Err(invalid("there is no such action")),
         })
     }

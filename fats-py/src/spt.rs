@@ -14,7 +14,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use rand_chacha::ChaCha20Rng;
 
-use crate::argument::{Any, Arg, Read, bytes};
+use crate::argument::{Any, Arg, Index, Read, bytes};
 use crate::clock::Clock;
 use crate::error::{Refused, invalid};
 use crate::link::Link;
@@ -86,11 +86,11 @@ impl Spt {
 
     /// Takes a datagram, or the next bytes of a stream, from one receiver on one path.
     #[pyo3(
-        signature = (data, path = Arg(Path::Primary), receiver = Arg(0)),
-        text_signature = "($self, data, path='primary', receiver=0)"
+        signature = (data, path = Arg(Path::Primary), receiver = Arg(Index(0))),
+        text_signature = "($self, data, path='primary', receiver=1)"
     )]
-    fn handle_input(&self, data: &Any<'_>, path: Arg<Path>, receiver: Arg<usize>) -> PyResult<()> {
-        let (data, route) = (bytes(data)?, Route { path: path.0, receiver: receiver.0 });
+    fn handle_input(&self, data: &Any<'_>, path: Arg<Path>, receiver: Arg<Index>) -> PyResult<()> {
+        let (data, route) = (bytes(data)?, Route { path: path.0, receiver: receiver.0.0 });
         self.with(|spt, now| spt.handle_input(now, route, &data));
         Ok(())
     }
@@ -128,7 +128,7 @@ impl Spt {
     fn poll_transmit<'py>(&self, py: Python<'py>) -> PyResult<Option<Any<'py>>> {
         let Some((route, out)) = self.with(spt::Spt::poll_transmit) else { return Ok(None) };
         record!(py, "Transmit" {
-            data: &out.bytes[..], path: route.path, receiver: route.receiver,
+            data: &out.bytes[..], path: route.path, receiver: Index(route.receiver),
             reconnect: out.reconnect,
         })
         .map(Some)
@@ -194,16 +194,16 @@ impl Show for SptEvent {
             Self::Accepted(serial) => event!("accepted", serial: serial),
             Self::AcknowledgePanel(serial) => event!("acknowledge-panel", serial: serial),
             Self::Delivered { serial, route: Route { path, receiver }, time } => {
-                event!("delivered", serial: serial, path: path, receiver: receiver, time: time)
+                event!("delivered", serial: serial, path: path, receiver: Index(receiver), time: time)
             }
             Self::Overdue(serial) => event!("overdue", serial: serial),
             Self::Condition(condition, active) => {
                 event!("condition", condition: condition.name(), active: active)
             }
             Self::Indications(shown) => event!("indications", indications: shown),
-            Self::Commissioned(receiver) => event!("commissioned", receiver: receiver),
+            Self::Commissioned(receiver) => event!("commissioned", receiver: Index(receiver)),
             Self::Link(Route { path, receiver }, ref event) => {
-                event!("link", path: path, receiver: receiver, detail: describe(event))
+                event!("link", path: path, receiver: Index(receiver), detail: describe(event))
             }
             ref other => event!("other", detail: format!("{other:?}")),
         }

@@ -116,6 +116,8 @@ class Receiver(Running[ReceiverEvent]):
     such exception.
     """
 
+    _KINDS = ("message", "supervision", "system", "rejected", "notice", "shortfall", "problem")
+
     def __init__(
         self,
         *sites: Site | str,

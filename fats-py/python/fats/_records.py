@@ -1,4 +1,4 @@
-"""What the machines hand out. The names are those of the command's JSON records."""
+"""What the machines hand out. Receivers count from 1."""
 
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
@@ -100,7 +100,7 @@ ReceiverEvent: TypeAlias = MessageRecord | SupervisionRecord | SystemRecord | No
 
 @dataclass(frozen=True, kw_only=True)
 class Counters(Record):
-    """A receiver's counts since it started. `heard` includes polls and repeats."""
+    """A receiver's counts. `heard` includes polls and repeats; `sites` are the supervised ones."""
 
     heard: int
     messages: int
@@ -168,13 +168,14 @@ class Check(Record):
 class Moment(Record):
     """One entry of a timeline.
 
-    `source` is a place such as `spt-1`, `network` or `centre`. `kind` is `raised`, `acknowledged`,
-    `fire`, `message`, `failed`, `restored`, `cut`, `repaired` or `changed`.
+    `source` is a place such as `spt-1`, `network` or `centre`. `event` is `raised`,
+    `acknowledged`, `fire`, `message`, `failed`, `restored`, `cut`, `repaired` or `changed`.
     """
 
+    kind: Literal["moment"] = "moment"
     time: datetime
     source: str
-    kind: str
+    event: str
     text: str
 
 

@@ -9,9 +9,9 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Generic, Protocol, TypeVar
+from typing import ClassVar, Generic, Protocol, TypeVar
 
-from ._errors import IoError, Stopped, Timeout
+from ._errors import Invalid, IoError, Stopped, Timeout
 from ._native import Mailbox
 from ._settings import FilePath
 from ._units import Time
@@ -78,6 +78,8 @@ class Closing:
 class Running(Closing, Generic[_Event]):
     """A machine with a data folder and a stream of events."""
 
+    _KINDS: ClassVar[tuple[str, ...]]
+
     def __init__(self, data_dir: FilePath | None) -> None:
         super().__init__()
         self._errors: deque[BaseException] = deque(maxlen=1)
@@ -106,6 +108,8 @@ class Running(Closing, Generic[_Event]):
             raise self._errors.popleft()
 
     def _take(self, kind: str | None) -> _Event | None:
+        if kind is not None and kind not in self._KINDS:
+            raise Invalid(f"kind: expected one of {', '.join(self._KINDS)}")
         self._raise_pending()
         try:
             while taken := self._events.take():

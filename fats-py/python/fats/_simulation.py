@@ -44,8 +44,10 @@ class Simulation:
 
     The keywords are those of a scenario file. With `record`, the timeline and the packets are kept
     for the report. Each action happens now, or `after` some time. `site` and `receiver` count from
-    0, and `None` means all; a `node` is named as in reports: `spt-1`, `rct-2` or `centre`.
+    1, and `None` means all; a `node` is named as in reports: `spt-1`, `rct-2` or `centre`.
     """
+
+    _last_action = timedelta(0)
 
     def __init__(
         self,
@@ -58,7 +60,12 @@ class Simulation:
         category: str | Table = "tcvn-14538",
         mode: str = "store-and-forward",
         routing: str = "primary-backup",
+        format: str = "dc03",
+        queue: int = 256,
         polling: str = "spt-polls",
+        key_age: Time | None = None,
+        key_packets: int | None = None,
+        store_time: Time | None = None,
         primary: Line | str = "fixed",
         backup: Line | str = "mobile",
         transport: str = "udp",
@@ -81,9 +88,11 @@ class Simulation:
 
     def _act(self, action: str, after: Time, **details: object) -> None:
         self._world.act({"action": action, **details}, after)
+        due = self.elapsed + timedelta(milliseconds=millis(after))
+        self._last_action = max(self._last_action, due)
 
     def raise_event(
-        self, payload: _native.Payload | str, *, site: int = 0, after: Time = 0
+        self, payload: _native.Payload | str, *, site: int = 1, after: Time = 0
     ) -> None:
         """A site's panel reports something, and keeps trying if the transmitter is off or full."""
         self._act("raise", after, payload=payload, site=site)
@@ -153,13 +162,15 @@ class Simulation:
             deadline.left()
 
     def finish(self, *, timeout: Time | None = None) -> Outcome:
-        """Repairs everything, lets the queues drain, and gives the observer's verdict."""
-        return cast(Outcome, Deadline(timeout).result(self._world.finish()))
+        """Runs to the last action, repairs everything, lets the queues drain, and judges."""
+        return self._finish_at(self._last_action, Deadline(timeout))
 
     def run(self, *, timeout: Time | None = None) -> Outcome:
         """Runs to the end of the scenario, which is ten minutes without a file, and finishes."""
-        deadline = Deadline(timeout)
-        self._run_to(self._world.duration, deadline)
+        return self._finish_at(max(self._world.duration, self._last_action), Deadline(timeout))
+
+    def _finish_at(self, end: timedelta, deadline: Deadline) -> Outcome:
+        self._run_to(end, deadline)
         return cast(Outcome, deadline.result(self._world.finish()))
 
     def __repr__(self) -> str:

@@ -1,13 +1,19 @@
 """A transmitter on sockets."""
 
+import time
+import warnings
+from contextlib import suppress
 from typing import cast
 
 from . import _native
+from ._errors import Stopped
 from ._records import Indications, TransmitterEvent
 from ._running import Running
 from ._settings import FilePath, Link, as_link
 from ._units import Table, Time
 from ._waiting import Deadline
+
+_DRAIN_SECONDS = 1.0
 
 
 class Transmitter(Running[TransmitterEvent]):
@@ -20,6 +26,12 @@ class Transmitter(Running[TransmitterEvent]):
     The keywords are those of a transmitter's configuration file. The category `custom` has DP4's
     times but allows one path, one receiver and no encryption.
     """
+
+    _KINDS = (
+        *("accepted", "acknowledge-panel", "delivered", "overdue", "condition", "indications"),
+        *("commissioned", "link", "problem", "other"),
+    )
+    _loses_queue = False
 
     def __init__(
         self,
@@ -50,6 +62,23 @@ class Transmitter(Running[TransmitterEvent]):
             reply_timeout=reply_timeout,
         )
         self._machine = self._start(lambda: _native.Transmitter([*map(as_link, links)], options))
+        self._loses_queue = data_dir is None
+
+    def close(self) -> None:
+        """Closes the sockets. Messages that are not delivered yet stay in `data_dir`.
+
+        Without one, they get a second more, and a `RuntimeWarning` tells of any that are then lost.
+        """
+        try:
+            with suppress(Stopped):
+                end = time.monotonic() + _DRAIN_SECONDS
+                while self._loses_queue and self.queue_len and time.monotonic() < end:
+                    time.sleep(0.005)
+                if self._loses_queue and (lost := self.queue_len):
+                    text = f"undelivered messages are lost without a data_dir: {lost}"
+                    warnings.warn(text, RuntimeWarning, stacklevel=2)
+        finally:
+            super().close()
 
     def report(self, payload: _native.Payload | str, *, timeout: Time | None = None) -> int:
         """Takes a message from the panel, and returns its serial. Raises `Refused`.
