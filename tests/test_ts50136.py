@@ -50,6 +50,7 @@ def test_one_receiver_takes_alarms_in_both_protocols(url, identity, secret, data
         ("dc09", "5678", "002"),
         ("ts50136-9", "1234", "003"),
     ]
+    assert not any("other-account" in one["deviations"] for one in stored(data_dir))
 
 
 def test_a_site_is_listed_as_it_stands_and_is_refused_once_removed(url, identity, secret, data_dir):
@@ -123,3 +124,27 @@ def test_a_second_implementation_commissions_and_delivers_an_alarm(receiver, sec
     spt.report(b"#1234|Nri1/FA001")
     [alarm] = stored(data_dir)
     assert (alarm["protocol"], alarm["account"], alarm["class"]) == ("ts50136-9", "1234", "fire")
+
+
+def test_a_secret_at_the_wrong_site_is_noted_on_its_alarms(url, identity, secret, data_dir):
+    flags = ["--to", url, "--identity", identity]
+    fats("commission", *flags, "--account", "4321", "--secret", secret)
+    fats("send", *flags, "--sia", "NFA1")
+    fats("send", *flags, "--cid", "1110 01 002")
+    noted = [(one["account"], "other-account" in one["deviations"]) for one in stored(data_dir)]
+    assert noted == [("1234", True)] * 2
+    assert "check its secret" in fats("log", "--data-dir", data_dir).stdout
+
+
+def test_a_secret_needs_a_file_that_holds_no_other(data_dir, tmp_path):
+    def issue(account, file, *flags, status=0):
+        flags = ["--data-dir", data_dir, "--secret-file", tmp_path / file, *flags]
+        return fats("site", "issue", account, *flags, status=status).stderr
+
+    issue("1500", "secret")
+    first = (tmp_path / "secret").read_text()
+    assert "exists" in issue("1501", "secret", status=2)
+    assert "nowhere" in issue("1502", "nowhere/secret", status=2)
+    assert list(sites(data_dir)) == ["1500"] and (tmp_path / "secret").read_text() == first
+    issue("1500", "secret", "--replace")
+    assert (tmp_path / "secret").read_text() != first

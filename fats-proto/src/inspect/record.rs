@@ -183,7 +183,11 @@ impl fmt::Display for RecordView {
                     .filter(|x| !x.starts_with('H'))
                     .try_for_each(|x| write!(f, " [{}]", Printable(x)))?;
                 let secrecy = if message.encrypted { "encrypted" } else { "plain" };
-                write!(f, " ({}, {secrecy}, {} path)", message.protocol, message.path)
+                write!(f, " ({}, {secrecy}, {} path)", message.protocol, message.path)?;
+                if message.deviations.contains(&Deviation::OtherAccount) {
+                    f.write_str(" The transmitter names another account: check its secret.")?;
+                }
+                Ok(())
             }
             Self::Supervision(change) => match change.scope {
                 None => write!(f, "#{} is online", change.account),

@@ -337,8 +337,7 @@ impl Access {
     fn keeps_an_administrator(&self, without: &str) -> Result<(), AccessError> {
         let is_other =
             |user: &User| user.level == Level::Three && !user.name.eq_ignore_ascii_case(without);
-        let error =
-            AccessError::Invalid("there must always be a user at level 3, so the first one is too");
+        let error = AccessError::Invalid("there must always be a user at level 3");
         self.users.iter().any(is_other).then_some(()).ok_or(error)
     }
 

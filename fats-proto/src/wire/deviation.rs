@@ -52,6 +52,9 @@ named_enum! {
         OddContactId = "odd-contact-id",
         /// The Contact ID check digit is wrong.
         BadCheckDigit = "bad-check-digit",
+        /// A TS 50136-9 payload names another account than the one whose key sent it. The
+        /// transmitter may have been given another site's secret.
+        OtherAccount = "other-account",
     }
 }
 

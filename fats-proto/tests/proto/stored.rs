@@ -42,6 +42,6 @@ fn stored_variants_keep_their_positions() {
         "binary-crc lower-case-hex wrong-length trailing-filler hex-sequence zero-sequence \
          numbered-poll filler-receiver missing-line empty-line odd-header missing-account \
          odd-account odd-data-account poll-with-data bad-stamp unparsed-payload odd-modifier \
-         odd-label odd-contact-id bad-check-digit",
+         odd-label odd-contact-id bad-check-digit other-account",
     );
 }

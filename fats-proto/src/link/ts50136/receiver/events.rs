@@ -11,7 +11,9 @@ use crate::link::ts50136::NUMBER_BITS;
 use crate::link::ts50136::channel::Slot;
 use crate::link::ts50136::credentials::Terms;
 use crate::link::{Arrival, Cause, Context, Inbound, Mark, Origin, Path, Protocol, Ticket};
+use crate::wire::digits::same_number;
 use crate::wire::ts50136::{Datagram, EventBody, Kind, Ntp, Outcome, Params};
+use crate::wire::{Deviation, split_account};
 
 /// The response that an event is owed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -25,6 +27,16 @@ pub(crate) struct Owed {
 impl Owed {
     pub(super) fn refused(self) -> Self {
         Self { outcome: Outcome::NotProcessed, ..self }
+    }
+}
+
+/// The account that a payload names, in a block or at the front of Contact ID's dialled digits.
+fn account_in(format: Format, data: &[u8]) -> Option<&[u8]> {
+    let is_dialled = format == Format::Dc05 && data.iter().all(u8::is_ascii_hexdigit);
+    match data.len() {
+        16 if is_dialled => Some(&data[..4]),
+        22 if is_dialled => Some(&data[..10]),
+        _ => split_account(data).0.filter(|_| format != Format::Raw),
     }
 }
 
@@ -68,8 +80,10 @@ impl Session {
         let identity = body.occurred.map_or_else(unique, |time| time.0);
         let occurred = body.occurred.map(Ntp::to_utc);
         let number = (identity & NUMBER_BITS) as u16;
-        let (mark, deviations) =
+        let (mark, mut deviations) =
             Mark::of(number, (format, data), &identity.to_be_bytes(), occurred, cx.now.utc);
+        let is_other = |named| !same_number(named, terms.account.as_bytes());
+        deviations.note_if(account_in(format, data).is_some_and(is_other), Deviation::OtherAccount);
 
         let outcome = if body.has_unknown { Outcome::UnknownField } else { Outcome::Acknowledge };
         let owed = Owed { path: origin.path, session: self.number, tx: datagram.tx, outcome };
