@@ -48,6 +48,7 @@ def test_init_writes_good_files_and_overwrites_none(examples):
         ("receiver", "mode =", 'hold_single_path = "97h"\nmode =', "97h", "hold"),
         ("receiver", "mode =", "hold_single_path = 5\nmode =", "= 5", "with its unit"),
         ("receiver", "[centre]", '[centre]\ntimeout = "61s"', "[centre]", "timeout"),
+        ("receiver", ":1025", ":12000", "[centre]", "has this address"),
         ("transmitter", '"30s"', '"89s"', "89s", "primary poll"),
         ("transmitter", "queue = 256", "queue = 2", "queue =", "4 to 4096"),
         ("transmitter", 'key_file = "receiver-2.key"', "", "category =", "dp4"),

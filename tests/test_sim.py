@@ -102,6 +102,7 @@ def test_a_file_from_windows_gives_the_same_trace(scenario, encoding):
         ('[[step]]\nat = "1m"', 3, "a step has one of"),
         ('[[step]]\nat = "1m"\npower_off = "rct-3"', 3, "no such receiver"),
         ('[[step]]\nat = "1m"\nraise = "fire 1"\nsite = 2', 3, "no such site"),
+        ('[[step]]\nat = "1m"\nraise = "fire 1"\nsite = 0', 3, "count from 1"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(scenario, text, line, words):
@@ -112,3 +113,9 @@ def test_a_mistake_is_named_with_its_line(scenario, text, line, words):
 
 def test_a_missing_file_is_named(tmp_path):
     assert "absent.toml" in fats("sim", tmp_path / "absent.toml", status=2).stderr
+
+
+def test_a_report_does_not_overwrite_the_scenario(scenario):
+    file = scenario(HEAD)
+    fats("sim", file, "--html", file, status=2)
+    assert file.read_text() == HEAD

@@ -52,3 +52,25 @@ def test_an_account_that_may_be_mistyped_gets_a_warning(data_dir):
     add = ["site", "add", "--data-dir", data_dir]
     assert "12,34 is not 3 to 16 hex digits" in fats(*add, "12,34").stderr
     assert not fats(*add, "0012").stderr
+
+
+def test_a_new_key_or_an_import_keeps_what_it_does_not_name(station, tmp_path):
+    rct, other = station().run(), bytes(range(32))
+    settings = ["--name", "Town hall", "--category", "dp2", "--paths", 2, "--bind"]
+    rct.fats("site", "add", "1234", "--key-text", "k" * 16, *settings)
+    rct.fats("site", "add", "1234", "--key-hex", other.hex(), "--replace")
+    [site] = records(rct.fats("site", "list", "--json").stdout)
+    assert (site["name"], site["category"], site["paths"]) == ("Town hall", "dp2", 2)
+
+    (tmp_path / "sites.csv").write_text(f"account,key_hex\n1234,{KEY.hex()}\n")
+    rct.fats("site", "import", tmp_path / "sites.csv")
+    to = ["--to", f"udp://127.0.0.1:{rct.ports['primary']}", "--account", "1234"]
+    fats("send", *to, "--key-hex", KEY.hex(), "--bind", "--poll", "--timeout=1s", "--attempts=9")
+    assert not is_answered(rct, KEY)
+
+
+def test_receive_finds_the_configuration_in_its_folder(station, start, tmp_path):
+    rct = station()
+    assert start("receive", cwd=rct.config.parent).port() == rct.ports["primary"]
+    assert "no fats.toml" in fats("receive", cwd=tmp_path, status=2).stderr
+    assert "--listen" in fats("receive", "--strict", cwd=rct.config.parent, status=2).stderr

@@ -17,7 +17,7 @@ use fats_proto::settings::Time;
 use fats_proto::wire::ts50136::Dialect;
 use fats_proto::{Key, Utc};
 
-use crate::output::usage;
+use crate::output::{self, usage};
 
 /// Reads the command line, or ends the process. A key in the wrong place is left out of the error.
 pub(crate) fn parse<T: clap::Parser>() -> T {
@@ -149,6 +149,9 @@ impl FolderArgs {
                 (file.config.data_dir, Some(file.category), file.config.rct.codes)
             }
         };
+        if create && category.is_none() && !folder.exists() {
+            output::note(format_args!("note: {} is a new data folder", folder.display()));
+        }
         let mut admin = if create || category.is_some() {
             Admin::create(&folder)?
         } else {

@@ -47,6 +47,9 @@ impl FileArgs {
 }
 
 pub(crate) fn create(path: &Path) -> Result<File> {
+    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) {
+        return Err(usage(format_args!("{} is a name for settings, not a report", path.display())));
+    }
     File::create(path)
         .map_err(|error| usage(format_args!("cannot write {}: {error}", path.display())))
 }

@@ -23,7 +23,7 @@ use crate::service::{self, Notice};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The configuration file; see `fats init`. It takes the place of the flags for the bench.
+    /// The configuration file; see `fats init`. Without flags for the bench, it is fats.toml.
     #[arg(long, value_name = "FILE", conflicts_with_all = ["Bench", "listen", "data_dir", "dialect"])]
     config: Option<PathBuf>,
     /// Print each record as JSON.
@@ -36,15 +36,16 @@ pub(crate) struct Args {
 }
 
 #[derive(clap::Args)]
+#[group(requires_all = ["listen", "data_dir"])]
 struct Bench {
     /// Serve DC-09 on TCP and UDP, and TS 50136-9 on UDP, as the primary path. It can be repeated.
-    #[arg(long, value_name = "HOST:PORT", value_parser = address, required_unless_present = "config")]
+    #[arg(long, value_name = "HOST:PORT", value_parser = address)]
     listen: Vec<SocketAddr>,
     /// The same for the backup path.
     #[arg(long, value_name = "HOST:PORT", value_parser = address)]
     listen_backup: Vec<SocketAddr>,
     /// Where the log and the sites are kept. It is made if need be.
-    #[arg(long, value_name = "DIR", required_unless_present = "config")]
+    #[arg(long, value_name = "DIR")]
     data_dir: Option<PathBuf>,
     /// A DC-09 account, with its key if it encrypts. It can be repeated.
     #[arg(long, value_name = "ID[=KEYHEX]")]
@@ -94,9 +95,6 @@ impl Bench {
                 .map(Key::from_hex)
                 .transpose()
                 .map_err(|error| usage(format_args!("--account {account}: {error}")))?;
-            if config.sites.iter().any(|site| site.account() == account) {
-                return Err(usage(format_args!("--account {account} is given twice")));
-            }
             let mut settings = AccountConfig::new(key);
             settings.bind = self.bind && settings.key.is_some();
             config.sites.push(Site::new(SiteLink::Dc09(account, settings)));
@@ -112,13 +110,17 @@ impl Bench {
 }
 
 pub(crate) async fn run(args: Args) -> Outcome {
-    let mut config = match &args.config {
-        Some(path) => config::read_receiver(path)?.config,
-        None => {
-            let mut config = args.bench.config()?;
-            config.rct.ts50136.dialect = args.dialect.read()?;
-            config
-        }
+    let dialect = args.dialect.read()?;
+    let mut config = if args.bench.data_dir.is_some() {
+        let mut config = args.bench.config()?;
+        config.rct.ts50136.dialect = dialect;
+        config
+    } else if dialect != Default::default() {
+        return Err(usage("--dialect goes with --listen and --data-dir"));
+    } else {
+        let default = Some(PathBuf::from("fats.toml")).filter(|path| path.exists());
+        let missing = || usage("there is no fats.toml: give --config, or --listen and --data-dir");
+        config::read_receiver(&args.config.clone().or(default).ok_or_else(missing)?)?.config
     };
     config.descriptor_limit = service::raise_descriptor_limit();
     let mut stop = std::pin::pin!(service::stop_requested()?);

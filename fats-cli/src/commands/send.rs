@@ -143,6 +143,7 @@ pub(crate) async fn run(args: Args) -> Outcome {
                     &json!({"kind": "error", "error": "not-acknowledged", "detail": error.to_string()}),
                 );
             }
+            output::note("A receiver is silent on a wrong key or account: see its own output.");
             return Err(error).with_context(|| format!("{} did not acknowledge", args.to));
         }
     }

@@ -1,15 +1,16 @@
 //! `fats site`.
 
-use std::path::PathBuf;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use fats_net::admin::{ImportOptions, read_sites};
 use fats_net::config;
 use fats_net::store::SiteRow;
 use fats_proto::Account;
-use fats_proto::link::dc09::{AccountConfig, Window};
-use fats_proto::role::Category;
+use fats_proto::link::dc09::AccountConfig;
 use fats_proto::role::rct::{Site, SiteLink};
+use fats_proto::role::{Category, Shortfall};
 use fats_proto::settings::CategorySetting;
 use fats_proto::wire::Printable;
 use fats_proto::wire::ts50136::DeviceId;
@@ -82,8 +83,8 @@ struct SiteArgs {
     /// The site's account.
     account: Account,
     /// What people call it.
-    #[arg(long, default_value = "")]
-    name: String,
+    #[arg(long)]
+    name: Option<String>,
     /// Its category. The default is the configuration's; with --data-dir it is not supervised.
     #[arg(long, value_name = "NAME")]
     category: Option<CategorySetting>,
@@ -93,7 +94,8 @@ struct SiteArgs {
     /// How many paths it has. The default is what its category needs.
     #[arg(long, value_name = "1|2", value_parser = clap::value_parser!(u8).range(1..=2))]
     paths: Option<u8>,
-    /// Replace the site if it exists. Its present key stops working.
+    /// Replace the site's key, so that the present one stops working. Its other settings stay,
+    /// unless they are given.
     #[arg(long)]
     replace: bool,
 }
@@ -105,42 +107,72 @@ struct Dc09Args {
     /// Require an HMAC in [A].
     #[arg(long)]
     bind: bool,
-    /// How many seconds old a stamp may be.
-    #[arg(long, value_name = "SECONDS", default_value_t = Window::default().behind)]
-    window_behind: u32,
-    /// How many seconds early a stamp may be.
-    #[arg(long, value_name = "SECONDS", default_value_t = Window::default().ahead)]
-    window_ahead: u32,
+    /// How many seconds old a stamp may be; 40 by default.
+    #[arg(long, value_name = "SECONDS")]
+    window_behind: Option<u32>,
+    /// How many seconds early a stamp may be; 20 by default.
+    #[arg(long, value_name = "SECONDS")]
+    window_ahead: Option<u32>,
     /// Hold plain frames to the window too.
     #[arg(long)]
     check_plain_stamps: bool,
     /// How many seconds the panel's clock is ahead of UTC.
-    #[arg(long, value_name = "SECONDS", default_value_t = 0, allow_negative_numbers = true)]
-    clock_offset: i32,
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    clock_offset: Option<i32>,
+}
+
+impl Dc09Args {
+    fn over(&self, mut settings: AccountConfig) -> Result<AccountConfig> {
+        settings.key = self.key.read()?;
+        settings.bind |= self.bind;
+        settings.check_plain_stamps |= self.check_plain_stamps;
+        settings.window.behind = self.window_behind.unwrap_or(settings.window.behind);
+        settings.window.ahead = self.window_ahead.unwrap_or(settings.window.ahead);
+        settings.clock_offset = self.clock_offset.unwrap_or(settings.clock_offset);
+        Ok(settings)
+    }
+}
+
+/// What the flags say, over what the site had.
+struct Settled {
+    name: String,
+    supervision: Option<(Category, bool)>,
+    old_settings: AccountConfig,
 }
 
 impl SiteArgs {
     /// Also refuses to replace a site by accident, and warns of an account that may be mistyped.
-    fn supervision(&self, folder: &mut Folder) -> Result<Option<(Category, bool)>> {
+    fn settle(&self, folder: &mut Folder) -> Result<Settled> {
         if !self.account.is_standard() {
             output::note(format_args!(
                 "warning: the account {} is not 3 to 16 hex digits: the site must send exactly this",
                 self.account
             ));
         }
-        if !self.replace && folder.admin.site(self.account)?.is_some() {
+        let old = folder.admin.site(self.account)?;
+        if !self.replace && old.is_some() {
             return Err(usage(format_args!(
                 "the site {} exists: give --replace to replace it and its key",
                 self.account
             )));
         }
-        let category = self
-            .category
-            .map(|named| folder.resolve(named.0))
-            .or(folder.category)
-            .filter(|_| !self.unsupervised);
-        Ok(category
-            .map(|category| (category, self.paths.map_or(category.redundant, |paths| paths == 2))))
+        let usual = |category: Category| (category, category.redundant);
+        let supervision = match (self.category, old.as_ref().map(|old| &old.site)) {
+            _ if self.unsupervised => None,
+            (Some(named), _) => Some(usual(folder.resolve(named.0))),
+            (None, Some(old)) => old.category.map(|kept| (folder.resolve(kept), old.has_backup)),
+            (None, None) => folder.category.map(usual),
+        };
+        let supervision = supervision.map(|(category, has_backup)| {
+            (category, self.paths.map_or(has_backup, |paths| paths == 2))
+        });
+        let (old_name, old_link) = old.map(|old| (old.name, old.site.link)).unzip();
+        let old_settings = match old_link {
+            Some(SiteLink::Dc09(_, settings)) => settings,
+            _ => AccountConfig::default(),
+        };
+        let name = self.name.clone().or(old_name).unwrap_or_default();
+        Ok(Settled { name, supervision, old_settings })
     }
 }
 
@@ -149,20 +181,18 @@ pub(crate) fn run(args: Args) -> Outcome {
         args.folder.open(!matches!(args.action, Action::List { .. } | Action::Remove { .. }))?;
     match args.action {
         Action::Add { site, dc09 } => {
-            let mut settings = AccountConfig::new(dc09.key.read()?);
-            settings.window = Window { behind: dc09.window_behind, ahead: dc09.window_ahead };
-            (settings.bind, settings.check_plain_stamps, settings.clock_offset) =
-                (dc09.bind, dc09.check_plain_stamps, dc09.clock_offset);
-            let mut added = Site::new(SiteLink::Dc09(site.account, settings));
-            if let Some((category, has_backup)) = site.supervision(&mut folder)? {
+            let Settled { name, supervision, old_settings } = site.settle(&mut folder)?;
+            let mut added = Site::new(SiteLink::Dc09(site.account, dc09.over(old_settings)?));
+            if let Some((category, has_backup)) = supervision {
                 added = added.supervised(category, has_backup);
             }
-            put(&mut folder, &[SiteRow::new(added, site.name)])?;
+            tell(folder.admin.put_sites(&[SiteRow::new(added, name)])?);
             output::line(format_args!("site {} is set", site.account))?;
         }
         Action::Issue { site, device_id, secret_file } => {
-            let supervision = site.supervision(&mut folder)?;
-            let secret = folder.admin.issue(site.account, &site.name, supervision, device_id)?;
+            let Settled { name, supervision, .. } = site.settle(&mut folder)?;
+            secret_file.iter().try_for_each(|path| check_secret_file(path, site.replace))?;
+            let secret = folder.admin.issue(site.account, &name, supervision, device_id)?;
             match secret_file {
                 Some(path) => config::write_secret(&path, &secret)?,
                 None => output::line(secret.reveal().as_str())?,
@@ -174,8 +204,8 @@ pub(crate) fn run(args: Args) -> Outcome {
         }
         #[cfg(feature = "dtls")]
         Action::Accept { site, dtls } => {
-            let supervision = site.supervision(&mut folder)?;
-            dtls.accept(&mut folder.admin, site.account, &site.name, supervision)?;
+            let Settled { name, supervision, .. } = site.settle(&mut folder)?;
+            dtls.accept(&mut folder.admin, site.account, &name, supervision)?;
         }
         Action::Import { file, code_page } => {
             let mut options = ImportOptions::default();
@@ -185,8 +215,13 @@ pub(crate) fn run(args: Args) -> Outcome {
             ignored.iter().for_each(|title| {
                 output::note(format_args!("note: the column `{}` is ignored", Printable(title)))
             });
-            put(&mut folder, &rows)?;
-            output::line(format_args!("{} sites imported", rows.len()))?;
+            let count = rows.len();
+            let imported = folder.admin.import_sites(rows);
+            tell(
+                imported
+                    .with_context(|| format!("nothing was imported from {}", file.display()))?,
+            );
+            output::line(format_args!("{count} sites imported"))?;
         }
         Action::List { json } => list(folder.admin.sites()?, json)?,
         Action::Remove { account } => {
@@ -197,13 +232,18 @@ pub(crate) fn run(args: Args) -> Outcome {
     verdict(true)
 }
 
-fn put(folder: &mut Folder, rows: &[SiteRow]) -> Result<()> {
-    folder
-        .admin
-        .put_sites(rows)?
-        .iter()
-        .for_each(|shortfall| output::note(format_args!("note: {shortfall}")));
-    Ok(())
+fn tell(shortfalls: &[Shortfall]) {
+    shortfalls.iter().for_each(|shortfall| output::note(format_args!("note: {shortfall}")));
+}
+
+/// A secret is shown once, so it must have somewhere to go, and must not cost another site its own.
+fn check_secret_file(path: &Path, replace: bool) -> Result<()> {
+    let refuse = |problem: &dyn Display| usage(format_args!("{}: {problem}", path.display()));
+    if path.exists() && !(replace && config::read_secret(path).is_ok()) {
+        return Err(refuse(&"the file exists, and may hold another site's key: name another"));
+    }
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    tempfile::tempfile_in(folder.unwrap_or(Path::new("."))).map(drop).map_err(|e| refuse(&e))
 }
 
 fn list(rows: Vec<SiteRow>, json: bool) -> std::io::Result<()> {

@@ -27,6 +27,7 @@ use crate::{Clock, Error, files, os_rng};
 
 /// OWASP's figure for PBKDF2-HMAC-SHA-256.
 const ROUNDS: u32 = 600_000;
+const NO_USER: AccessError = AccessError::Invalid("this needs a user who is logged in");
 const IDLE_LOGOUT: Duration = Duration::from_secs(600);
 
 /// A data folder, opened by one user.
@@ -130,7 +131,7 @@ impl Admin {
             {
                 let (account, protocol) = (site.account(), old.site.protocol());
                 return Err(Error::invalid(format_args!(
-                    "site {account} has a {protocol} key, which this would drop: remove the site first"
+                    "site {account} has a {protocol} key, which this would drop: give its key, or remove the site first"
                 )));
             }
             shortfalls = std::cmp::max_by_key(shortfalls, found, |found| found.len());
@@ -143,6 +144,21 @@ impl Admin {
         // The log comes first, so that no change is ever without its entry.
         notes.chunks(4096).try_for_each(|chunk| self.note(chunk.iter().cloned()))?;
         self.sites.put(rows).map(|()| shortfalls)
+    }
+
+    /// [`put_sites`](Self::put_sites) for the rows of [`read_sites`]. A site that exists keeps the
+    /// checks that a file has no columns for.
+    pub fn import_sites(&mut self, mut rows: Vec<SiteRow>) -> Result<&'static [Shortfall], Error> {
+        for row in &mut rows {
+            let old = self.sites.get(row.site.account())?.map(|old| old.site.link);
+            if let (SiteLink::Dc09(_, new), Some(SiteLink::Dc09(_, old))) =
+                (&mut row.site.link, old)
+            {
+                (new.window, new.check_plain_stamps) = (old.window, old.check_plain_stamps);
+                new.bind = old.bind && new.key.is_some();
+            }
+        }
+        self.put_sites(&rows)
     }
 
     /// Draws an enrolment that is free, from `draw` and this receiver's device ID.
@@ -215,14 +231,14 @@ impl Admin {
     /// Changes the key of the user who is logged in.
     pub fn change_key(&mut self, key: &str) -> Result<(), Error> {
         self.change_users("key changed".into(), |access, session| {
-            access.change_key(now(), session.ok_or(AccessError::Expired)?, key, &mut os_rng())
+            access.change_key(now(), session.ok_or(NO_USER)?, key, &mut os_rng())
         })
     }
 
     /// Lets level 4 log in until `until` (5.3.2.2).
     pub fn authorise_manufacturer(&mut self, until: Utc) -> Result<(), Error> {
         self.change_users(format!("level 4 authorised until {until}"), |access, session| {
-            access.authorise(now(), session.ok_or(AccessError::Expired)?, Level::Four, until)
+            access.authorise(now(), session.ok_or(NO_USER)?, Level::Four, until)
         })
     }
 

@@ -127,7 +127,9 @@ pub fn read(
         None => stream::read(unicode::Utf8::new(&start), input, &mut sink)?,
     }
     if sink.is_empty {
-        sink.problem(Place::default(), "empty", "the input holds nothing to decode")?;
+        let filtered = if options.ports.is_empty() { "" } else { " on these ports" };
+        let detail = format!("the input holds nothing to decode{filtered}");
+        sink.problem(Place::default(), "empty", &detail)?;
     }
     Ok(())
 }

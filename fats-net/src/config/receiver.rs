@@ -139,6 +139,14 @@ impl File {
             ),
             None => DEFAULT_METRICS.parse().ok(),
         };
+        let is_listener = |address: SocketAddr| {
+            address.port() != 0 && config.listeners.iter().any(|other| other.address == address)
+        };
+        if let Some(text) = &self.metrics
+            && config.metrics.is_some_and(is_listener)
+        {
+            return Err(document.error(text, "a listener has this address too"));
+        }
 
         // Each setting is checked as it is applied, so that the error can name its line.
         let rct = &mut config.rct;
@@ -150,6 +158,13 @@ impl File {
             config.centre =
                 table.get_ref().apply(rct).map_err(|problem| document.error(table, problem))?;
             rct.check().map_err(|problem| document.error(table, problem))?;
+            if let Some(CentreOutput::SurGard(address, _) | CentreOutput::JsonLines(address)) =
+                config.centre
+                && (is_listener(address)
+                    || (address.port() != 0 && config.metrics == Some(address)))
+            {
+                return Err(document.error(table, "a listener or `metrics` has this address too"));
+            }
         }
         if let Some(table) = &self.ts50136 {
             table.get_ref().apply(rct).map_err(|problem| document.error(table, problem))?;

@@ -9,6 +9,7 @@ mod listener;
 mod metrics;
 mod writer;
 
+use std::collections::HashSet;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -104,7 +105,14 @@ impl ReceiverConfig {
                 listener.max_connections = listener.max_connections.min(share)
             });
         }
-        self.sites.iter().try_for_each(|site| site.check().map(drop))?;
+        let mut accounts = HashSet::new();
+        for site in &self.sites {
+            site.check()?;
+            if !accounts.insert(site.account()) {
+                let account = site.account();
+                return Err(Error::invalid(format_args!("the account {account} is given twice")));
+            }
+        }
         Ok(self.rct.check()?)
     }
 }

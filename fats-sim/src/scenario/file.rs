@@ -71,8 +71,8 @@ struct Step {
     #[serde(rename = "for")]
     lasts: Option<Time>,
     every: Option<Time>,
-    site: Option<std::num::NonZeroUsize>,
-    receiver: Option<std::num::NonZeroUsize>,
+    site: Option<usize>,
+    receiver: Option<usize>,
     raise: Option<String>,
     cut: Option<Choice<Cut>>,
     power_off: Option<Parsed<Node>>,
@@ -234,10 +234,10 @@ impl Step {
         {
             return Err("`site` goes with raise or cut, and `receiver` with cut".into());
         }
-        let (site, receiver) = (
-            self.site.map(|site| site.get() - 1),
-            self.receiver.map(|receiver| receiver.get() - 1),
-        );
+        let index = |number: Option<usize>| {
+            number.map(|n| n.checked_sub(1).ok_or("sites and receivers count from 1")).transpose()
+        };
+        let (site, receiver) = (index(self.site)?, index(self.receiver)?);
         let both = |action: &dyn Fn(bool) -> Action| (action(false), Some(action(true)));
         let cut = |path| both(&|up| Action::Path { path, site, receiver, up });
         let mut pairs = match self.cut.map(|choice| choice.0) {

@@ -113,7 +113,11 @@ pub(super) async fn emulate(EmulateArgs { bench, duration, every }: EmulateArgs)
                 {
                     Some(&fault) => remote.command(fault),
                     None => {
-                        output::note("there is no such fault; see `fats conform emulate --help`")
+                        let names: Vec<_> = Fault::ALL.iter().map(|fault| fault.name()).collect();
+                        output::note(format_args!(
+                            "there is no such fault: use {}",
+                            names.join(", ")
+                        ))
                     }
                 }
             }
