@@ -237,6 +237,22 @@ fn an_alarm_that_its_restore_overtook_through_the_other_receiver_is_marked_late(
 }
 
 #[test]
+fn one_receivers_message_is_late_only_if_its_number_and_its_time_are_both_older() {
+    let queue = |alarm: (u16, &str)| {
+        let mut rct = rct_rig::Rig::new(|_| {});
+        rct.send(&(message(8, "NFH1") + "[H11:59:30,06-15-2026]"));
+        rct.send(&format!("{}[H{},06-15-2026]", message(alarm.0, "NFA1"), alarm.1));
+        rct.store();
+        let mut rig = Rig::new(100);
+        rig.give(0, &Vec::from_iter(rct.records.into_iter().map(|(record, _)| record)));
+        rig.queue()
+    };
+    assert_eq!(queue((7, "11:59:30")), ["NFH1", "NFA1 late"]);
+    assert_eq!(queue((9, "11:59:00")), ["NFH1", "NFA1"], "the clock was set back");
+    assert_eq!(queue((1, "11:59:31")), ["NFH1", "NFA1"], "the numbers began again");
+}
+
+#[test]
 fn a_dead_receiver_is_one_fault_within_10_s_and_losing_both_is_another() {
     let mut rig = Rig::new(100);
     rig.wait(5);

@@ -26,6 +26,7 @@ struct Raised {
     order: u64,
     accepted: Option<Instant>,
     acknowledged: Option<Instant>,
+    acknowledged_by: Option<u8>,
     /// When each receiver first had it on disk.
     stored: [Option<Instant>; 2],
     /// When the centre did, and through which receiver.
@@ -149,6 +150,7 @@ impl Observer {
             order,
             accepted,
             acknowledged,
+            acknowledged_by: None,
             stored,
             shown,
             is_withdrawn,
@@ -229,6 +231,7 @@ impl Observer {
         let Some(number) = self.messages.by_serial.remove(&(site, serial)) else { return };
         let raised = &mut self.messages.raised[number];
         raised.acknowledged = Some(time);
+        raised.acknowledged_by = ack.map(|ack| ack.way.receiver as u8);
         let safe_at = match self.messages.mode {
             AckMode::StoreAndForward => ack.and_then(|ack| raised.stored[ack.way.receiver]),
             AckMode::PassThrough => raised.shown.map(|(time, _)| time),
@@ -328,8 +331,11 @@ impl Observer {
         };
         let newest = messages.newest.entry((raised.site, raised.class, point)).or_insert(number);
         let (raised, newer) = (&messages.raised[number], &messages.raised[*newest]);
-        // Two receivers cannot keep an order between them, so the centre must mark what comes late.
-        let is_excused = is_late && newer.shown.is_some_and(|(_, other)| other != receiver);
+        // Two receivers cannot keep an order between them, nor one for a copy that was still on its
+        // way when the other acknowledged it. The centre must mark what so comes late.
+        let is_straggler = raised.acknowledged_by.is_some_and(|by| Some(by) != receiver);
+        let is_excused =
+            is_late && (is_straggler || newer.shown.is_some_and(|(_, other)| other != receiver));
         if newer.order > raised.order && !is_excused && message.mark.is_dated() {
             findings.report(time, Invariant::Order, format!("{raised} was shown after {newer}"));
         }

@@ -38,6 +38,11 @@ fn random_runs_lose_no_alarm_and_break_no_invariant() {
 }
 
 #[test]
+fn a_slow_copy_that_its_restore_overtakes_at_one_receiver_is_marked_late() {
+    assert_eq!(Scenario::random(5980).run(5980, false).unwrap().violations, []);
+}
+
+#[test]
 fn one_seed_always_gives_one_trace_and_recording_does_not_change_it() {
     let digest = |seed, record| Scenario::random(seed).run(seed, record).unwrap().trace_digest;
     for seed in 1..=10 {

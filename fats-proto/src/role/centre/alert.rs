@@ -18,8 +18,8 @@ pub enum Subject {
     Message {
         /// The message, as the first receiver gave it.
         message: Message,
-        /// Whether a newer message about the same point came first, through another receiver. This
-        /// one is then history: the newer one gives the point's state.
+        /// Whether a newer message about the same point came first, by a quicker route. This one is
+        /// then history: the newer one gives the point's state.
         is_late: bool,
     },
     /// A site's path or block failed or was restored.

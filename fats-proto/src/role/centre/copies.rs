@@ -64,12 +64,15 @@ impl Known {
             }
     }
 
-    fn is_newer_than(&self, other: &Self) -> bool {
+    /// Between two receivers the time decides. One receiver's own order is right unless a slow copy
+    /// was overtaken, so there the number must agree too, in case the site's clock was set back.
+    fn is_newer_than(&self, other: &Self, came_another_way: bool) -> bool {
         let (Some(ours), Some(theirs)) = (self.second, other.second) else { return false };
         let ahead = (self.mark.number() % SEQUENCE_NUMBERS + SEQUENCE_NUMBERS
             - other.mark.number() % SEQUENCE_NUMBERS)
             % SEQUENCE_NUMBERS;
-        ours > theirs || (ours == theirs && (1..SEQUENCE_NUMBERS / 2).contains(&ahead))
+        (came_another_way && ours > theirs)
+            || (ours >= theirs && (1..SEQUENCE_NUMBERS / 2).contains(&ahead))
     }
 }
 
@@ -118,10 +121,9 @@ impl Copies {
         let is_late = known.iter().any(|other| {
             let came_another_way =
                 other.records.iter().enumerate().any(|(r, id)| r != receiver && id.is_some());
-            came_another_way
-                && other.class == this.class
+            other.class == this.class
                 && other.mark.has_point_of(&this.mark)
-                && other.is_newer_than(&this)
+                && other.is_newer_than(&this, came_another_way)
         });
         this.records[receiver] = Some(id);
         if known.len() == CAPACITY {
