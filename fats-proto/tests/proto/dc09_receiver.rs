@@ -263,3 +263,10 @@ fn binding_stops_a_payload_from_moving_to_another_header() {
     transmitter.handle_input(&mut bench.cx(), &rig.reply);
     assert_eq!(transmitter.poll_event(), Some(LinkEvent::Acknowledged(Request::Message(0))));
 }
+
+#[test]
+fn only_a_restore_of_its_zone_makes_an_alarm_under_an_old_number_new() {
+    let script = |between| Rig::with_key(None).script(&[(1, "NFA1"), (2, between), (1, "NFA1")]);
+    assert_eq!(script("NFH1"), "new new new");
+    assert_eq!(script("NKA1"), "new new repeat");
+}

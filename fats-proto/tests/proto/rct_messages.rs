@@ -1,8 +1,8 @@
 //! When an RCT acknowledges a message, and how it gets it to the centre.
 
-use fats_proto::link::Path;
+use fats_proto::link::{Path, dc09};
 use fats_proto::role::AckMode;
-use fats_proto::role::rct::{Answer, RctConfig, System, SystemKind};
+use fats_proto::role::rct::{Answer, Body, RctConfig, Site, SiteLink, System, SystemKind};
 
 use crate::rct_rig::*;
 use crate::support::*;
@@ -170,4 +170,50 @@ fn writes_that_pile_up_do_not_keep_the_store_fault_from_the_centre() {
     (1..=100).for_each(|number| rig.send(&message(number, &format!("NFA{number}"))));
     rig.rct.handle_store_failed(rig.now, "");
     assert_eq!(summary(&rig.rct.poll_forward(rig.now).unwrap()), "store fault");
+}
+
+#[test]
+fn a_late_confirmation_settles_its_own_record_and_no_other() {
+    let mut rig = Rig::new(|config| config.has_centre = true);
+    rig.send(&message(1, "NFA1"));
+    rig.send(&message(2, "NFA2"));
+    rig.store();
+    let first = rig.rct.poll_forward(rig.now).unwrap();
+    rig.wait(6);
+    rig.rct.handle_answer(rig.now, first.id, Answer::Acknowledge);
+    assert_eq!(rig.forward(), ["NFA2"]);
+}
+
+#[test]
+fn the_centre_has_no_more_records_of_a_class_under_way_than_its_window() {
+    let mut rig = Rig::new(|config| (config.has_centre, config.centre_window) = (true, 2));
+    for name in ["1001", "1002", "1003"] {
+        rig.rct.insert_site(rig.now, site(name)).unwrap();
+        rig.send(&message(1, "NFA1").replace("1234", name));
+    }
+    rig.store();
+    assert_eq!(std::iter::from_fn(|| rig.rct.poll_forward(rig.now)).count(), 2);
+}
+
+#[test]
+fn different_alarms_under_one_number_have_different_keys() {
+    let key = |data: &str, receiver| {
+        let mut rig = Rig::new(|_| {});
+        rig.send(&(message(1, data) + "[H12:00:00,06-15-2026]"));
+        rig.store();
+        rig.records[0].0.key(receiver)
+    };
+    assert_eq!(key("NFA1", "a"), key("NFA1", "b"));
+    assert_ne!(key("NFA1", "a"), key("NFA2", "a"));
+}
+
+#[test]
+fn the_times_of_a_panel_on_local_time_are_stored_in_utc() {
+    let (mut rig, mut settings) = (Rig::new(|_| {}), dc09::AccountConfig::new(None));
+    settings.clock_offset = 7 * 3600;
+    rig.rct.insert_site(rig.now, Site::new(SiteLink::Dc09(account("1234"), settings))).unwrap();
+    rig.send(&(message(1, "NFA1") + "[H18:59:58,06-15-2026]_19:00:00,06-15-2026"));
+    rig.store();
+    let Body::Message(stored) = &rig.records[0].0.body else { panic!("no message") };
+    assert_eq!((stored.occurred, stored.sent), (Some(NOON - secs(2)), Some(NOON)));
 }

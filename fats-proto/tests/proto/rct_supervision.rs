@@ -165,3 +165,14 @@ fn removing_a_site_ends_its_faults() {
     rig.wait(1000);
     assert_eq!(rig.log(), ["online", "primary down", "primary up"]);
 }
+
+#[test]
+fn setting_a_site_again_keeps_its_deadline_and_a_new_category_replaces_it() {
+    for (category, sites_down) in [(Category::CUSTOM, 1), (Category::DP2, 0)] {
+        let mut rig = Rig::supervised(|_| {});
+        rig.wait(60);
+        rig.rct.insert_site(rig.now, site("1234").supervised(category, true)).unwrap();
+        rig.wait(120);
+        assert_eq!(rig.rct.counters().sites_down, sites_down, "{}", category.name);
+    }
+}

@@ -185,3 +185,23 @@ fn a_clock_that_is_put_back_does_not_date_a_restore_before_its_alarm() {
     rig.report("NFH1").unwrap();
     assert_eq!(rig.tries("NFH1][H12:00:00,06-15-2026]_11:59:00").len(), 1);
 }
+
+#[test]
+fn a_message_that_waits_for_its_write_is_not_passed_by_a_less_urgent_one() {
+    let mut rig = Rig::new(|_| {});
+    rig.script = SILENT;
+    rig.report("NRP").unwrap();
+    rig.write_limit = rig.writes;
+    rig.report("NFT1").unwrap();
+    rig.script = HEALTHY;
+    rig.wait(secs(20));
+    assert_eq!(rig.received[0], "NFT1");
+}
+
+#[test]
+fn in_store_and_forward_the_panel_is_acknowledged_once() {
+    let mut rig = Rig::new(|_| {});
+    let told = SptEvent::AcknowledgePanel(rig.report("NFA1").unwrap());
+    rig.wait(secs(20));
+    assert_eq!(rig.events.iter().filter(|(_, event)| *event == told).count(), 1);
+}

@@ -5,6 +5,7 @@ use fats_proto::link::ts50136::*;
 use fats_proto::link::*;
 use fats_proto::rand_core::{Infallible, TryCryptoRng, TryRng};
 use fats_proto::wire::ts50136::*;
+use fats_proto::wire::{Deviation, Deviations};
 use fats_proto::{Cipher, Key};
 
 use crate::support::*;
@@ -381,4 +382,61 @@ fn a_removed_spt_is_no_longer_heard() {
     let mut pair = Pair::connected(|_, _| {});
     assert!(pair.rct.remove(account("1234")));
     assert!(!pair.poll());
+}
+
+/// Sends a message straight to the RCT, and returns its deviations and its ticket.
+fn offer(pair: &mut Pair, serial: u32, payload: Payload) -> (Deviations, Ticket) {
+    let mut cx = Context::new(pair.now, &mut pair.rng);
+    pair.spt.send(&Outbound::new(serial, payload).occurred_at(cx.now.utc)).unwrap();
+    let bytes = pair.spt.poll_transmit(&mut cx).unwrap().bytes;
+    match pair.rct.receive(&mut cx, origin(Path::Primary), &bytes, &mut Vec::new()) {
+        Ok(Arrival::Message(message, ticket)) => (message.deviations, ticket),
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn an_event_that_is_refused_does_not_read_as_acknowledged() {
+    let (mut pair, mut reply) = (Pair::connected(|_, _| {}), Vec::new());
+    let (_, ticket) = offer(&mut pair, 0, Payload::dc03("NFA1").unwrap());
+    pair.rct.refuse(&mut Context::new(pair.now, &mut pair.rng), &ticket, &mut reply);
+    pair.deliver(To::Spt, &reply);
+    assert_eq!(count(&pair, &LinkEvent::Failed(Request::Message(0), Failure::Refused)), 1);
+}
+
+#[test]
+fn storing_an_event_does_not_acknowledge_the_one_that_has_taken_its_place() {
+    let (mut pair, mut reply) = (Pair::connected(|_, _| {}), Vec::new());
+    let (_, fault) = offer(&mut pair, 0, Payload::dc03("NFT1").unwrap());
+    let (_, fire) = offer(&mut pair, 1, Payload::dc03("NFA1").unwrap());
+    let mut cx = Context::new(pair.now, &mut pair.rng);
+    pair.rct.acknowledge(&mut cx, &fault, &mut reply);
+    assert!(reply.is_empty());
+    pair.rct.acknowledge(&mut cx, &fire, &mut reply);
+    pair.spt.handle_input(&mut cx, &reply);
+    let mut events = std::iter::from_fn(|| pair.spt.poll_event());
+    assert!(events.any(|event| event == LinkEvent::Acknowledged(Request::Message(1))));
+}
+
+#[test]
+fn a_payload_that_names_another_account_is_noted() {
+    let accounts = [("1234", false), ("0000001234", false), ("4321", true), ("1234567890", true)];
+    for (name, is_other) in accounts {
+        let mut pair = Pair::connected(|spt, _| spt.account = account(name));
+        let payloads = [Payload::dc03("Nri1/FA001"), Payload::dc05("1110 01 001")];
+        for (serial, payload) in (0..).zip(payloads) {
+            let (deviations, _) = offer(&mut pair, serial, payload.unwrap());
+            assert_eq!(deviations.contains(Deviation::OtherAccount), is_other, "{name}");
+        }
+    }
+}
+
+#[test]
+fn a_command_ends_unconfirmed_when_its_spt_is_removed() {
+    let mut pair = Pair::connected(|_, _| {});
+    pair.command(Command::SetTime);
+    pair.rct.remove(account("1234"));
+    pair.drain();
+    let ended = Notice::CommandEnded { command: Command::SetTime, confirmed: false };
+    assert_eq!(pair.notices.last(), Some(&ended));
 }
