@@ -269,4 +269,12 @@ fn only_a_restore_of_its_zone_makes_an_alarm_under_an_old_number_new() {
     let script = |between| Rig::with_key(None).script(&[(1, "NFA1"), (2, between), (1, "NFA1")]);
     assert_eq!(script("NFH1"), "new new new");
     assert_eq!(script("NKA1"), "new new repeat");
+    assert_eq!(script("NFH2"), "new new repeat");
+}
+
+#[test]
+fn a_removed_account_is_unknown() {
+    let mut rig = Rig::with_key(None);
+    assert!(rig.link.remove(account("1234")) && !rig.link.remove(account("1234")));
+    assert_eq!(rig.take(&event(1, "NFA1")), "unknown-account");
 }

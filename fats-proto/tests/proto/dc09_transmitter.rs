@@ -158,3 +158,12 @@ fn polls_and_contact_id_are_spelled_as_the_standard_asks() {
     let body = "\"ADM-CID\"0001R1AL2#1234[#1234|1110 01 001][H11:59:58,06-15-2026]";
     assert_eq!(rig.sent_after(0), stamped(body));
 }
+
+#[test]
+fn the_time_of_occurrence_can_be_left_out() {
+    let mut config = TransmitterConfig::new(account("1234"));
+    config.send_occurred = false;
+    let mut rig = Rig { bench: Bench::new(), link: Transmitter::new(config).unwrap() };
+    rig.link.send(&Outbound::new(6, Payload::dc03("NFA1").unwrap()).occurred_at(NOON)).unwrap();
+    assert_eq!(rig.sent_after(0), alarm_at("12:00:00"));
+}

@@ -176,3 +176,19 @@ fn setting_a_site_again_keeps_its_deadline_and_a_new_category_replaces_it() {
         assert_eq!(rig.rct.counters().sites_down, sites_down, "{}", category.name);
     }
 }
+
+#[test]
+fn a_site_that_was_down_still_counts_after_a_restart() {
+    let mut rig = Rig::supervised(|_| {});
+    rig.wait(180);
+    rig.restart();
+    assert_eq!(rig.rct.counters().sites_down, 1);
+}
+
+#[test]
+fn a_site_with_one_path_may_use_either_listener() {
+    let mut rig = Rig::new(|_| {});
+    rig.rct.insert_site(rig.now, site("1234").supervised(Category::CUSTOM, false)).unwrap();
+    rig.wait_polling(300, Path::Backup);
+    assert_eq!(rig.log(), ["online"]);
+}
