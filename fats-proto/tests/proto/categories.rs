@@ -116,3 +116,20 @@ fn an_rct_that_cannot_meet_the_standard_is_refused() {
         assert!(config.check().unwrap_err().to_string().contains(reason), "{reason}");
     }
 }
+
+#[test]
+fn each_preset_is_found_by_its_name_and_has_its_own_limits() {
+    let limits = |name| Category::from_name(name).map(|it| (it.path_availability, it.lost_polls));
+    assert_eq!(
+        ["tcvn-14538", "dp4", "dp2", "vaud-dp4", "vaud-dp2", "custom"].map(limits),
+        [
+            (Some(9500), None),
+            (None, None),
+            (None, None),
+            (None, Some(13)),
+            (None, Some(3)),
+            (None, None)
+        ]
+        .map(Some)
+    );
+}

@@ -191,6 +191,8 @@ fn a_message_that_waits_for_its_write_is_not_passed_by_a_less_urgent_one() {
     let mut rig = Rig::new(|_| {});
     rig.script = SILENT;
     rig.report("NRP").unwrap();
+    // The test message is next due on the backup path, at 2.5 s.
+    rig.wait(secs(12) / 5);
     rig.write_limit = rig.writes;
     rig.report("NFT1").unwrap();
     rig.script = HEALTHY;
