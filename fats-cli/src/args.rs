@@ -4,7 +4,7 @@
 //! parser refuses.
 
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
 use anyhow::Result;
@@ -122,6 +122,11 @@ pub(crate) struct FolderArgs {
     user: Option<String>,
 }
 
+/// The receiver's configuration: the one that is named, or else fats.toml if it is here.
+pub(crate) fn config_file(named: &Option<PathBuf>) -> Option<&Path> {
+    named.as_deref().or_else(|| Some(Path::new("fats.toml")).filter(|path| path.exists()))
+}
+
 /// An opened data folder, with what its configuration adds.
 pub(crate) struct Folder {
     pub(crate) admin: Admin,
@@ -138,14 +143,13 @@ impl Folder {
 
 impl FolderArgs {
     pub(crate) fn open(&self, create: bool) -> Result<Folder> {
-        let default = PathBuf::from("fats.toml");
-        let (folder, category, codes) = match (&self.data_dir, &self.config) {
+        let (folder, category, codes) = match (&self.data_dir, config_file(&self.config)) {
             (Some(folder), _) => (folder.clone(), None, Default::default()),
-            (None, None) if !default.exists() => {
+            (None, None) => {
                 return Err(usage("give --data-dir or --config: there is no fats.toml here"));
             }
-            (None, path) => {
-                let file = config::read_receiver(path.as_ref().unwrap_or(&default))?;
+            (None, Some(path)) => {
+                let file = config::read_receiver(path)?;
                 (file.config.data_dir, Some(file.category), file.config.rct.codes)
             }
         };

@@ -17,7 +17,7 @@ use fats_proto::wire::Printable;
 use fats_proto::{Account, Key};
 use tracing::{info, warn};
 
-use crate::args::{DialectArgs, choice};
+use crate::args::{DialectArgs, choice, config_file};
 use crate::output::{self, Outcome, usage, verdict};
 use crate::service::{self, Notice};
 
@@ -118,9 +118,8 @@ pub(crate) async fn run(args: Args) -> Outcome {
     } else if dialect != Default::default() {
         return Err(usage("--dialect goes with --listen and --data-dir"));
     } else {
-        let default = Some(PathBuf::from("fats.toml")).filter(|path| path.exists());
         let missing = || usage("there is no fats.toml: give --config, or --listen and --data-dir");
-        config::read_receiver(&args.config.clone().or(default).ok_or_else(missing)?)?.config
+        config::read_receiver(config_file(&args.config).ok_or_else(missing)?)?.config
     };
     config.descriptor_limit = service::raise_descriptor_limit();
     let mut stop = std::pin::pin!(service::stop_requested()?);
