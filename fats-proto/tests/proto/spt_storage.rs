@@ -15,15 +15,9 @@ fn at_every_cut(new: impl Fn() -> Rig, act: impl Fn(&mut Rig), check: impl Fn(&m
             let mut rig = new();
             rig.write_limit = rig.writes + cut;
             act(&mut rig);
-            let next = rig.spt.poll_store();
-            if let Some(write) = next.as_ref().filter(|_| is_torn) {
-                let bytes = write.bytes().unwrap_or(&[0xFF; 8]);
-                rig.flash.insert(write.slot(), bytes[..bytes.len() / 2].into());
-            }
-            rig.script = HEALTHY;
-            rig.restart();
+            let was_writing = cut_power(&mut rig, is_torn);
             check(&mut rig, cut);
-            if next.is_none() {
+            if !was_writing {
                 return assert!(cut > 0, "nothing was written");
             }
         }
@@ -52,20 +46,14 @@ fn accepted_messages_survive_a_cut_or_a_torn_write_at_every_write() {
             let serials = MESSAGES.map(|data| rig.report(data).unwrap());
             let accepted = serials.iter().filter(|&&s| rig.when(SptEvent::Accepted(s)).is_some());
             let accepted = accepted.count();
-            let next = rig.spt.poll_store();
-            if let Some(write) = next.as_ref().filter(|_| is_torn) {
-                let bytes = write.bytes().unwrap_or(&[0xFF; 8]);
-                rig.flash.insert(write.slot(), bytes[..bytes.len() / 2].into());
-            }
-            rig.script = HEALTHY;
-            rig.restart();
+            let was_writing = cut_power(&mut rig, is_torn);
             rig.wait(secs(10));
             let mut received = rig.received.clone();
             received.retain(|data| data.starts_with("NF"));
             received.dedup();
             assert_eq!(received[..accepted], MESSAGES[..accepted], "cut at write {cut}");
             assert_eq!(rig.log().first_break, None, "cut at write {cut}");
-            if next.is_none() {
+            if !was_writing {
                 assert_eq!(accepted, MESSAGES.len());
                 break;
             }
@@ -273,4 +261,16 @@ fn a_check_of_site_data_that_meets_another_write_is_made_up_for_within_the_hour(
     let asked = rig.events.iter().filter(|(_, event)| matches!(event, SptEvent::ReadBack(_)));
     assert_eq!(asked.map(|(millis, _)| millis / 1000).collect::<Vec<_>>(), [3000, 3020]);
     assert!(rig.received.is_empty());
+}
+
+/// Loses the next write, or half of it, and restarts. Returns whether there was one.
+fn cut_power(rig: &mut Rig, is_torn: bool) -> bool {
+    let next = rig.spt.poll_store();
+    if let Some(write) = next.as_ref().filter(|_| is_torn) {
+        let bytes = write.bytes().unwrap_or(&[0xFF; 8]);
+        rig.flash.insert(write.slot(), bytes[..bytes.len() / 2].into());
+    }
+    rig.script = HEALTHY;
+    rig.restart();
+    next.is_some()
 }
