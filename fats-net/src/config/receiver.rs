@@ -111,9 +111,7 @@ impl File {
         for table in &self.listener {
             let listener =
                 table.get_ref().build().map_err(|problem| document.error(table, problem))?;
-            if listener.address.port() != 0
-                && config.listeners.iter().any(|other| other.address == listener.address)
-            {
+            if is_taken(&config.listeners, listener.address) {
                 return Err(document.error(table, "another listener has this address"));
             }
             config.listeners.push(listener);
@@ -139,9 +137,7 @@ impl File {
             ),
             None => DEFAULT_METRICS.parse().ok(),
         };
-        let is_listener = |address: SocketAddr| {
-            address.port() != 0 && config.listeners.iter().any(|other| other.address == address)
-        };
+        let is_listener = |address| is_taken(&config.listeners, address);
         if let Some(text) = &self.metrics
             && config.metrics.is_some_and(is_listener)
         {
@@ -180,6 +176,11 @@ impl File {
         }
         Ok(ReceiverFile { config, category })
     }
+}
+
+/// Port 0 takes a free one, so it is never taken.
+fn is_taken(listeners: &[Listener], address: SocketAddr) -> bool {
+    address.port() != 0 && listeners.iter().any(|listener| listener.address == address)
 }
 
 impl ListenerTable {
