@@ -142,3 +142,11 @@ fn a_secret_reads_in_any_case_or_spacing_and_every_typo_is_caught() {
     assert_eq!(written.replacen('0', "O", 1).parse::<Secret>(), Err(TextError::NotHex(4)));
     assert_eq!(format!("{secret:?}"), "Secret { handle: 7D30FA26, key: Key(AES-256) }");
 }
+
+#[test]
+fn every_kind_of_white_space_may_stand_in_a_device_id() {
+    for space in ('\0'..=char::MAX).filter(|character| character.is_whitespace()) {
+        let text = format!("51{space}{}", "51".repeat(15));
+        assert_eq!(text.parse(), Ok(DeviceId([0x51; 16])), "{space:?}");
+    }
+}

@@ -41,6 +41,7 @@ pub enum TextError {
 fn is_spacing(character: char) -> bool {
     matches!(character, '\t'..='\r' | ' ' | '-' | ':' | '\u{a0}' | '\u{3000}' | '\u{feff}')
         || matches!(character, '\u{2000}'..='\u{2015}' | '\u{2028}'..='\u{202f}')
+        || matches!(character, '\u{85}' | '\u{1680}' | '\u{205f}')
 }
 
 /// Reads `N` bytes of hex, in either case, with any spacing, dashes or colons.
